@@ -15,7 +15,8 @@ from gateway.audit.findings import About, Findings
 from gateway.audit.fixes import PastFix
 from gateway.audit.keys import Keys
 from gateway.audit.steps import Step
-from gateway.engine.commands import Admitted, admit, apply, decide, earlier_entry
+from gateway.engine.admission import Admitted, admit
+from gateway.engine.commands import apply, decide, earlier_entry
 from gateway.engine.founding import FOUNDING_RECORDS
 from gateway.errors import BadInput
 from gateway.rules.times import iso_trade_date

@@ -9,7 +9,8 @@ from typing import Any
 
 from google.protobuf.message import Message
 
-from gateway.engine.commands import Admitted, Executed, admit, require_role
+from gateway.engine.admission import Admitted, admit, require_role
+from gateway.engine.commands import Executed
 from gateway.engine.follower import Follower
 from gateway.engine.writer import Writer
 from gateway.rules.times import Nanos

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import structlog
 
-from gateway.engine.commands import Admitted, Executed, execute
+from gateway.engine.admission import Admitted
+from gateway.engine.commands import Executed, execute
 from gateway.engine.turns import Turns
 from gateway.rules.times import Nanos
 from gateway.store.faults import describe, storage_fault

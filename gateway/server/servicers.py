@@ -12,7 +12,7 @@ import grpc
 import structlog
 from google.protobuf.message import DecodeError, Message
 
-from gateway.engine.commands import parse_request, require_role
+from gateway.engine.admission import parse_request, require_role
 from gateway.errors import ErrataError
 from gateway.server.identity import EXPIRIES, peer_key_digest
 from gateway.server.limits import Admission, Limits
