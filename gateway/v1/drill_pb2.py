@@ -25,13 +25,14 @@ _sym_db = _symbol_database.Default()
 from gateway.v1 import ruling_pb2 as gateway_dot_v1_dot_ruling__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16gateway/v1/drill.proto\x12\ngateway.v1\x1a\x17gateway/v1/ruling.proto\"1\n\x0b\x44rillRuling\x12\"\n\x06ruling\x18\x01 \x01(\x0b\x32\x12.gateway.v1.Rulingb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16gateway/v1/drill.proto\x12\ngateway.v1\x1a\x17gateway/v1/ruling.proto\"1\n\x0b\x44rillRuling\x12\"\n\x06ruling\x18\x01 \x01(\x0b\x32\x12.gateway.v1.RulingB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.drill_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
   _globals['_DRILLRULING']._serialized_start=63
   _globals['_DRILLRULING']._serialized_end=112
 # @@protoc_insertion_point(module_scope)

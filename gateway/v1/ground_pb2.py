@@ -24,13 +24,14 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/ground.proto\x12\ngateway.v1*\xd6\x02\n\x06Ground\x12\x16\n\x12GROUND_UNSPECIFIED\x10\x00\x12\x12\n\x0eGROUND_OBVIOUS\x10\x01\x12\x17\n\x13GROUND_CATASTROPHIC\x10\x02\x12\x0e\n\nGROUND_SME\x10\x03\x12\x15\n\x11GROUND_OWN_MOTION\x10\x04\x12\x0f\n\x0bGROUND_HALT\x10\x05\x12\x1a\n\x16GROUND_ERRONEOUS_PRINT\x10\x06\x12\x1a\n\x16GROUND_ERRONEOUS_QUOTE\x10\x07\x12\x15\n\x11GROUND_STOP_ORDER\x10\x08\x12\x1c\n\x18GROUND_RESTRICTED_SERIES\x10\t\x12\x16\n\x12GROUND_MALFUNCTION\x10\n\x12\x1b\n\x17GROUND_MUTUAL_AGREEMENT\x10\x0b\x12\x11\n\rGROUND_NO_BID\x10\x0c\x12\x1a\n\x16GROUND_INTRINSIC_VALUE\x10\rb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/ground.proto\x12\ngateway.v1*\xd6\x02\n\x06Ground\x12\x16\n\x12GROUND_UNSPECIFIED\x10\x00\x12\x12\n\x0eGROUND_OBVIOUS\x10\x01\x12\x17\n\x13GROUND_CATASTROPHIC\x10\x02\x12\x0e\n\nGROUND_SME\x10\x03\x12\x15\n\x11GROUND_OWN_MOTION\x10\x04\x12\x0f\n\x0bGROUND_HALT\x10\x05\x12\x1a\n\x16GROUND_ERRONEOUS_PRINT\x10\x06\x12\x1a\n\x16GROUND_ERRONEOUS_QUOTE\x10\x07\x12\x15\n\x11GROUND_STOP_ORDER\x10\x08\x12\x1c\n\x18GROUND_RESTRICTED_SERIES\x10\t\x12\x16\n\x12GROUND_MALFUNCTION\x10\n\x12\x1b\n\x17GROUND_MUTUAL_AGREEMENT\x10\x0b\x12\x11\n\rGROUND_NO_BID\x10\x0c\x12\x1a\n\x16GROUND_INTRINSIC_VALUE\x10\rB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.ground_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
   _globals['_GROUND']._serialized_start=40
   _globals['_GROUND']._serialized_end=382
 # @@protoc_insertion_point(module_scope)

@@ -24,13 +24,14 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bgateway/v1/ledger_key.proto\x12\ngateway.v1\"$\n\x10LedgerKeyRotated\x12\x10\n\x08rotation\x18\x01 \x01(\t\"\x16\n\x14ListRotationsRequest\"H\n\x15ListRotationsResponse\x12/\n\trotations\x18\x01 \x03(\x0b\x32\x1c.gateway.v1.LedgerKeyRotated2h\n\x10LedgerKeyService\x12T\n\rListRotations\x12 .gateway.v1.ListRotationsRequest\x1a!.gateway.v1.ListRotationsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bgateway/v1/ledger_key.proto\x12\ngateway.v1\"$\n\x10LedgerKeyRotated\x12\x10\n\x08rotation\x18\x01 \x01(\t\"\x16\n\x14ListRotationsRequest\"H\n\x15ListRotationsResponse\x12/\n\trotations\x18\x01 \x03(\x0b\x32\x1c.gateway.v1.LedgerKeyRotated2h\n\x10LedgerKeyService\x12T\n\rListRotations\x12 .gateway.v1.ListRotationsRequest\x1a!.gateway.v1.ListRotationsResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.ledger_key_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
   _globals['_LEDGERKEYROTATED']._serialized_start=43
   _globals['_LEDGERKEYROTATED']._serialized_end=79
   _globals['_LISTROTATIONSREQUEST']._serialized_start=81

@@ -3,6 +3,7 @@
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
+from types import ModuleType
 from typing import Generic, NamedTuple, TypeVar
 
 from google.protobuf import descriptor_pool, message_factory
@@ -71,6 +72,6 @@ def record_type(url: str) -> type[Message]:
 
 
 @cache
-def load_protos() -> None:
-    for module in iter_modules(v1.__path__):
-        import_module(f"{v1.__name__}.{module.name}")
+def load_protos() -> list[ModuleType]:
+    names = (module.name for module in iter_modules(v1.__path__))
+    return [import_module(f"{v1.__name__}.{name}") for name in names if name.endswith("_pb2")]

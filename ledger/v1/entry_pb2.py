@@ -25,13 +25,14 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import any_pb2 as google_dot_protobuf_dot_any__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15ledger/v1/entry.proto\x12\tledger.v1\x1a\x19google/protobuf/any.proto\"j\n\x05\x45ntry\x12\r\n\x05index\x18\x01 \x01(\x04\x12\x0c\n\x04time\x18\x02 \x01(\x03\x12\x0c\n\x04salt\x18\x03 \x01(\x0c\x12\x10\n\x08\x61udience\x18\x04 \x03(\t\x12$\n\x06record\x18\x05 \x01(\x0b\x32\x14.google.protobuf.Any\"5\n\x0bProvenEntry\x12\r\n\x05\x65ntry\x18\x01 \x01(\x0c\x12\x17\n\x0finclusion_proof\x18\x02 \x03(\x0c\"`\n\x07Receipt\x12\r\n\x05\x65ntry\x18\x01 \x01(\x0c\x12\x17\n\x0finclusion_proof\x18\x02 \x03(\x0c\x12\x12\n\ncheckpoint\x18\x03 \x01(\x0c\x12\x19\n\x11\x63onsistency_proof\x18\x04 \x03(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15ledger/v1/entry.proto\x12\tledger.v1\x1a\x19google/protobuf/any.proto\"j\n\x05\x45ntry\x12\r\n\x05index\x18\x01 \x01(\x04\x12\x0c\n\x04time\x18\x02 \x01(\x03\x12\x0c\n\x04salt\x18\x03 \x01(\x0c\x12\x10\n\x08\x61udience\x18\x04 \x03(\t\x12$\n\x06record\x18\x05 \x01(\x0b\x32\x14.google.protobuf.Any\"5\n\x0bProvenEntry\x12\r\n\x05\x65ntry\x18\x01 \x01(\x0c\x12\x17\n\x0finclusion_proof\x18\x02 \x03(\x0c\"`\n\x07Receipt\x12\r\n\x05\x65ntry\x18\x01 \x01(\x0c\x12\x17\n\x0finclusion_proof\x18\x02 \x03(\x0c\x12\x12\n\ncheckpoint\x18\x03 \x01(\x0c\x12\x19\n\x11\x63onsistency_proof\x18\x04 \x03(\x0c\x42/\n\x10\x65rrata.ledger.v1P\x01Z\x19\x65rrata/ledger/v1;ledgerv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'ledger.v1.entry_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\020errata.ledger.v1P\001Z\031errata/ledger/v1;ledgerv1'
   _globals['_ENTRY']._serialized_start=63
   _globals['_ENTRY']._serialized_end=169
   _globals['_PROVENENTRY']._serialized_start=171

@@ -1,20 +1,17 @@
 """What each record is about. It goes by the names of a record's fields, so a new type of record needs nothing here."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import Any
 
 from google.protobuf.message import Message
 from sqlmodel import Field, SQLModel, col, select
 
-from gateway import v1
 from gateway.rules.times import trade_date
 from gateway.store.db import in_parts, int64
 from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Trade
-from gateway.wire.entries import Recorded
+from gateway.wire.entries import Recorded, load_protos
 from gateway.wire.events import DRILL_PREFIX
 from gateway.workflows.registry import applies
 from gateway.workflows.state import State
@@ -99,8 +96,7 @@ def _references(record: Message) -> Iterator[str]:
 
 
 def _record_types() -> Iterator[type[Message]]:
-    for module in iter_modules(v1.__path__):
-        generated = import_module(f"{v1.__name__}.{module.name}")
+    for generated in load_protos():
         for name, descriptor in generated.DESCRIPTOR.message_types_by_name.items():
             if name not in _LEFT_OUT and _TELLING.intersection(descriptor.fields_by_name):
                 yield getattr(generated, name)
