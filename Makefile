@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # These use no store, or name their own.
 STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install.py test_walkthrough.py \
-	$(patsubst %,cli/test_%.py,contents options review scan) \
+	$(patsubst %,cli/test_%.py,options review scan table) \
 	$(patsubst %,faults/test_%.py,commits kills postgresql simulation)
 
 .PHONY: install test test-postgresql soak bench demo lint protos lock

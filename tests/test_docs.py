@@ -3,13 +3,12 @@
 import re
 import shlex
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
 import pytest
-from typer.main import get_group
 
-from gateway.cli import contents
+from gateway.cli.root import load
+from gateway.cli.table import COMMANDS
 from tests.support.cli import errata
 
 ROOT = Path(__file__).parents[1]
@@ -20,12 +19,11 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 @cache
 def top_commands():
-    groups = (get_group(import_module(f"{contents.PACKAGE}.{module}").app) for module in contents.modules())
-    return {name: command for group in groups for name, command in group.commands.items()}
+    return {name: load(name) for name in COMMANDS}
 
 
 def faults_in(line):
-    words, commands, options = line.split(), top_commands(), []
+    words, commands, options = line.split(), top_commands(), ["--version", "--install-completion"]
     while commands and words and re.fullmatch(r"[a-z][a-z-]*", words[0]):
         if (command := commands.get(name := words.pop(0))) is None:
             return [name]

@@ -1,1 +1,1 @@
-"""The errata command. Commands import what they need when they run, so that help is quick."""
+"""The errata command: arguments in, one call, a view out."""

@@ -31,6 +31,7 @@ QuotesOrBeside = Annotated[
     Path | None,
     typer.Option("--quotes", metavar="FILE", help="Quotes. Leave out if each trade has its bid and ask beside it."),
 ]
+Provider = Annotated[bool, typer.Option("--provider", help="The prices are the third-party provider's, uncorrected.")]
 Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="The period's first instant.")]
 End = Annotated[str | None, typer.Option("--end", metavar="TIME", help="The first instant after the period.")]
 References = Annotated[

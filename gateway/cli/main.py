@@ -1,12 +1,14 @@
-"""The errata command: its tree of subcommands, and the exit status of each kind of failure."""
+"""The errata command: how it starts, and the exit status of each kind of failure."""
 
 import os
 import sys
-from importlib import import_module
 from itertools import takewhile
 from typing import Any
 
-from gateway.cli import contents
+from gateway.cli import root
+from gateway.cli.connect import quieten_grpc
+from gateway.cli.output import plain, print_json
+from gateway.cli.table import COMMANDS
 from gateway.errors import BadInput, ErrataError
 
 
@@ -14,8 +16,6 @@ def main() -> None:
     try:
         _run(sys.argv[1:])
     except ErrataError as error:
-        from gateway.cli.output import plain, print_json
-
         for line in f"errata: {error}".split("\n"):
             print(plain(line), file=sys.stderr)
         if "--json" in sys.argv:
@@ -28,17 +28,11 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> None:
-    if not arguments or arguments[0] == "--help":
-        print(contents.overview(), file=sys.stdout if arguments else sys.stderr, flush=True)
-        sys.exit(0 if arguments else 2)
-    import typer
-
-    app = typer.Typer(help=contents.ABOUT, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-    for module in contents.modules_for(arguments[0]):
-        app.add_typer(import_module(f"{contents.PACKAGE}.{module}").app)
-    command = typer.main.get_command(app)
-    _refuse_repeats(command, arguments)
-    command(prog_name="errata")
+    quieten_grpc()
+    if arguments and arguments[0] in COMMANDS:
+        _refuse_repeats(root.load(arguments[0]), arguments[1:])
+    # On Windows the parser would expand a * or a %NAME% in a user's own words.
+    root.app(prog_name="errata", windows_expand_args=False)
 
 
 def _refuse_repeats(command: Any, arguments: list[str]) -> None:

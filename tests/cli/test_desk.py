@@ -5,7 +5,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli.commands.desk import app
+from gateway.cli.root import app
 from gateway.errors import BadInput
 from gateway.files.quotes import write_quotes
 from gateway.files.records import write_records

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli.commands.review import app
+from gateway.cli.root import app
 from gateway.errors import BadInput
 from gateway.files.circumstances import KINDS, read_circumstances
 from gateway.files.records import layout_of

@@ -1,1 +1,1 @@
-"""Each module here has a Typer `app`: named for a group such as `errata event`, unnamed for top-level commands."""
+"""Each module here has an `app` of commands, which gateway.cli.table names."""

@@ -9,23 +9,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gateway.audit.export import export_ledger
 from gateway.cli.commands.ledger import key_rows
 from gateway.cli.commands.linkage import OVERDUE_AFTER, OverdueAfter
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
 from gateway.cli.output import Json, progress, report
+from gateway.client.client import Client
 from gateway.errors import BadInput
+from gateway.wording import counted
+from ledger.checkpoint import Checkpoint, parse_checkpoint
+from ledger.cosignature import WitnessVerifier
 from ledger.errors import Malformed
+from ledger.policy import Policy
 
 if TYPE_CHECKING:
     from gateway.audit.findings import Finding
     from gateway.audit.history import Witnesses
     from gateway.audit.verify import Demands, Verified
-    from ledger.checkpoint import Checkpoint
 
-app = typer.Typer()
-audit = typer.Typer(help="Export the ledger, and check it without trusting the operator.", no_args_is_help=True)
-app.add_typer(audit, name="audit")
+app = App()
 
 _FILE_BYTES_MAX = 1_000_000
 
@@ -50,12 +53,10 @@ Unwitnessed = Annotated[
 ]
 
 
-@audit.command()
-def export(folder: ExportDir, profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+@app.command()
+def export(client: Client, folder: ExportDir, as_json: Json = False) -> None:
     """Copy the whole ledger into DIR, or bring an earlier export up to date. For a regulator."""
-    with connect(profile, address) as client, progress("Exporting") as advance:
-        from gateway.audit.export import export_ledger
-
+    with progress("Exporting") as advance:
         checkpoint = export_ledger(client, folder, advance)
     report(
         as_json,
@@ -65,7 +66,7 @@ def export(folder: ExportDir, profile: ProfileDir = None, address: Address = Non
     )
 
 
-@audit.command()
+@app.command()
 def verify(
     folder: ExportDir,
     key: Key,
@@ -86,7 +87,7 @@ def verify(
     report(as_json, _row(verified), *_lines(verified))
 
 
-@audit.command("report")
+@app.command("report")
 def write_page(
     folder: ExportDir,
     key: Key,
@@ -136,7 +137,6 @@ def _read(path: Path) -> str:
 
 def _demands(checkpoints: list[Path] | None, witnesses: "Witnesses | None", overdue: str) -> "Demands":
     from gateway.audit.verify import Demands
-    from ledger.checkpoint import parse_checkpoint
 
     kept = {str(path): _read(path).encode() for path in checkpoints or ()}
     for name, note in kept.items():
@@ -149,8 +149,6 @@ def _demands(checkpoints: list[Path] | None, witnesses: "Witnesses | None", over
 
 def _witnesses(keys: list[str] | None, quorum: int | None, policy: Path | None, unwitnessed: int) -> "Witnesses | None":
     from gateway.audit.history import Witnesses
-    from ledger.cosignature import WitnessVerifier
-    from ledger.policy import Policy
 
     if policy and (keys or quorum):
         raise BadInput("give --policy, or --witness and --quorum, but not both")
@@ -167,7 +165,7 @@ def _witnesses(keys: list[str] | None, quorum: int | None, policy: Path | None, 
     return None
 
 
-def _checkpoint_row(checkpoint: "Checkpoint") -> dict[str, Any]:
+def _checkpoint_row(checkpoint: Checkpoint) -> dict[str, Any]:
     return {"origin": checkpoint.origin, "size": checkpoint.size, "root": base64.b64encode(checkpoint.root).decode()}
 
 
@@ -185,8 +183,6 @@ def _row(verified: "Verified") -> dict[str, Any]:
 
 
 def _lines(verified: "Verified") -> list[str]:
-    from gateway.wording import counted
-
     lines = [
         f"Verified {verified.entries:,} entries of {verified.checkpoint.origin}.",
         f"  Root: {_checkpoint_row(verified.checkpoint)['root']}",

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import quieten_grpc
 from gateway.cli.output import Json, report, say
 from gateway.errors import BadInput
 
@@ -29,7 +28,6 @@ def demo(
     folder = folder or (KEPT_IN if keep else None)
     if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise BadInput(f"{folder} exists and is not an empty folder; remove it, or name another with --dir")
-    quieten_grpc()
     from gateway.demo.stage import staged
     from gateway.demo.story import play, write_samples
 

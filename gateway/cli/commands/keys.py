@@ -6,18 +6,21 @@ from typing import Annotated
 import typer
 
 from gateway.cli.commands.roster import Fingerprint, Reason, Role, compare_fingerprint, hand_back, read_request
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App, ProfileDir
 from gateway.cli.output import Json, report
+from gateway.client.client import Client
+from gateway.client.enrolment import Grant, make_request
+from gateway.client.profile import REQUEST
+from gateway.client.roster import Roster
 from gateway.errors import BadInput
+from gateway.wire.key_requests import fingerprint, open_request
 
-app = typer.Typer()
-keys = typer.Typer(help="Make, rotate and renew a participant's keys.", no_args_is_help=True)
-app.add_typer(keys, name="keys")
+app = App()
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="An exchange's name is its MIC.")]
 
 
-@keys.command()
+@app.command()
 def request(
     name: Name,
     role: Annotated[Role, typer.Option()],
@@ -25,10 +28,6 @@ def request(
     as_json: Json = False,
 ) -> None:
     """Make your own keys, and a request for the operator to enrol them. Needs no gateway."""
-    from gateway.client.enrolment import make_request
-    from gateway.client.profile import REQUEST
-    from gateway.wire.key_requests import fingerprint, open_request
-
     found = fingerprint(open_request(make_request(name, role, out)))
     report(
         as_json,
@@ -39,7 +38,7 @@ def request(
     )
 
 
-@keys.command()
+@app.command()
 def accept(
     grant: Annotated[Path, typer.Argument(metavar="GRANT", help="The file that the operator sent back.")],
     fingerprint: Fingerprint = None,
@@ -50,7 +49,6 @@ def accept(
     """Complete your profile with the operator's grant. Needs no gateway."""
     if profile is None:
         raise BadInput("name the folder that holds your request with --profile or ERRATA_PROFILE")
-    from gateway.client.enrolment import Grant
 
     granted = Grant.load(grant)
     compare_fingerprint(grant, granted.fingerprint, fingerprint)
@@ -65,47 +63,36 @@ def accept(
     )
 
 
-@keys.command()
-def rotate(profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+@app.command()
+def rotate(client: Client, as_json: Json = False) -> None:
     """Change your signing and TLS keys. If it is cut short, the profile still works."""
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-        from gateway.wire.key_requests import fingerprint
-
-        found = fingerprint(Roster(client).rotate_keys())
+    found = fingerprint(Roster(client).rotate_keys())
     report(
         as_json,
         {"name": client.name, "fingerprint": found},
         f"{client.name} has new keys, with the fingerprint {found}.",
-        f"The old ones no longer work: replace any other copy of {profile} with this one.",
+        f"The old ones no longer work: replace any other copy of {client.profile.path} with this one.",
     )
 
 
-@keys.command()
-def renew(profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+@app.command()
+def renew(client: Client, as_json: Json = False) -> None:
     """Renew your TLS certificate before it expires. The keys stay the same."""
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-
-        end = Roster(client).renew_certificate()
+    end = Roster(client).renew_certificate()
     report(as_json, {"expires": end.isoformat()}, f"Renewed {client.name}'s certificate until {end:%Y-%m-%d}.")
 
 
-@keys.command()
+@app.command()
 def replace(
+    roster: Roster,
     name: Name,
     request: Annotated[Path, typer.Option(metavar="FILE", help="Its new request, from errata keys request.")],
     out: Annotated[Path, typer.Option(metavar="GRANT", help="The file to send back.")],
     reason: Reason,
     fingerprint: Fingerprint = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Replace a participant's lost keys, or let a revoked one back in. For the operator; audits report it."""
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-
-        asked = read_request(request, name, None, fingerprint, out)
-        grant = Roster(client).replace_keys(asked, reason)
+    asked = read_request(request, name, None, fingerprint, out)
+    grant = roster.replace_keys(asked, reason)
     hand_back(grant, asked, out, f"Replaced {name}'s keys. The old ones no longer work.", as_json)

@@ -2,67 +2,62 @@
 
 import base64
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+from google.protobuf import json_format, text_format
+from google.protobuf.message import Message
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
 from gateway.cli.output import Json, listing, print_json, report, say
+from gateway.client.client import Client
+from gateway.client.entries import Entries
+from gateway.client.witness import cosigned_checkpoints
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
+from gateway.wire.entries import Recorded
+from gateway.wire.folders import make_folder
+from gateway.wire.keys import save_file
+from ledger.checkpoint import parse_checkpoint
+from ledger.errors import LedgerError
+from ledger.folder import read_checkpoint
+from ledger.rotation import KeyChain
 
-if TYPE_CHECKING:
-    from google.protobuf.message import Message
-
-    from gateway.wire.entries import Recorded
-    from ledger.rotation import KeyChain
-
-app = typer.Typer()
-ledger = typer.Typer(help="Read the ledger itself.", no_args_is_help=True)
-app.add_typer(ledger, name="ledger")
+app = App()
 
 _LINE_LENGTH = 200
 
 
-@ledger.command()
-def checkpoint(profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+@app.command()
+def checkpoint(client: Client, as_json: Json = False) -> None:
     """Print the newest signed checkpoint, having checked that it extends the last one you saw."""
-    with connect(profile, address) as client:
-        head, note = client.checkpoint()
+    head, note = client.checkpoint()
     row = {"origin": head.origin, "size": head.size, "root": base64.b64encode(head.root).decode()}
     report(as_json, row | {"checkpoint": note.decode()}, *note.decode().splitlines())
 
 
-@ledger.command()
+@app.command()
 def entries(
+    client: Client,
     start: Annotated[int, typer.Option("--from", metavar="INDEX", min=0, max=2**62, help="The first index.")] = 0,
     follow: Annotated[bool, typer.Option("--follow", help="Go on as new ones come, reconnecting if need be.")] = False,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Print the entries that you may read, each checked against a signed checkpoint."""
-    with connect(profile, address) as client:
-        from gateway.client.entries import Entries
-
-        reader = Entries(client)
-        for entry in (each for page in reader.watch(start) for each in page.entries) if follow else reader.read(start):
-            _show(entry, as_json)
+    reader = Entries(client)
+    for entry in (each for page in reader.watch(start) for each in page.entries) if follow else reader.read(start):
+        _show(entry, as_json)
 
 
-@ledger.command()
+@app.command()
 def cosigned(
+    client: Client,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each to WITNESS.checkpoint here.")] = None,
     export: Annotated[Path | None, typer.Option(metavar="DIR", help="None larger than this export.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """List the largest checkpoint that each witness has cosigned, or fetch them for errata audit verify."""
-    with connect(profile, address) as client:
-        from gateway.client.witness import cosigned_checkpoints
-
-        found = cosigned_checkpoints(client, _size_of(export) if export else None)
+    found = cosigned_checkpoints(client, _size_of(export) if export else None)
     rows = [
         {
             "witness": each.witness,
@@ -77,24 +72,22 @@ def cosigned(
     listing(as_json, rows, ("witness", "size", "cosigned_at", "file" if out else "verifier_key"), "None is cosigned.")
 
 
-@ledger.command()
+@app.command()
 def keys(
+    client: Client,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the signed rotations here.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """List every key that the ledger has had, following its rotations from the one that you pinned."""
-    with connect(profile, address) as client:
-        client.trust.follow_rotations()
-        client.checkpoint()
-        chain = client.trust.chain
+    client.trust.follow_rotations()
+    client.checkpoint()
+    chain = client.trust.chain
     if out:
         _keep(out.parent, out.name, b"".join(chain.notes))
     listing(as_json, key_rows(chain), ("from_entry", "current", "verifier_key"), "")
 
 
-def key_rows(chain: "KeyChain") -> list[dict[str, Any]]:
+def key_rows(chain: KeyChain) -> list[dict[str, Any]]:
     return [
         {"from_entry": start, "current": key == chain.current, "verifier_key": key.vkey}
         for key, start in chain.starts.items()
@@ -102,10 +95,6 @@ def key_rows(chain: "KeyChain") -> list[dict[str, Any]]:
 
 
 def _size_of(export: Path) -> int:
-    from ledger.checkpoint import parse_checkpoint
-    from ledger.errors import LedgerError
-    from ledger.folder import read_checkpoint
-
     try:
         return parse_checkpoint(read_checkpoint(export)).size
     except LedgerError as error:
@@ -113,17 +102,12 @@ def _size_of(export: Path) -> int:
 
 
 def _keep(folder: Path, name: str, content: bytes) -> str:
-    from gateway.wire.folders import make_folder
-    from gateway.wire.keys import save_file
-
     make_folder(folder)
     save_file(folder / name, content)
     return str(folder / name)
 
 
-def _show(entry: "Recorded[Message]", as_json: bool) -> None:
-    from google.protobuf import json_format, text_format
-
+def _show(entry: Recorded[Message], as_json: bool) -> None:
     kind, time = entry.record.DESCRIPTOR.name, format_time(entry.time)
     if as_json:
         record = json_format.MessageToDict(entry.record, preserving_proto_field_name=True)

@@ -2,29 +2,28 @@
 
 import signal
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
 from gateway.cli.file_options import Dates, Timezone, read_options
+from gateway.cli.notices_view import disagreement_row, pending_row, recipient_rows, wait_in_words
 from gateway.cli.output import Json, listing, report, say, warn
+from gateway.client import sync as syncing
+from gateway.client.client import Client
+from gateway.client.linkage import Linkage
+from gateway.client.sync import Format, lines_of
 from gateway.errors import BadInput
 from gateway.rules.times import SECOND
+from gateway.wire.notices import Notice
 
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-
-    from gateway.client.sync import Format
-    from gateway.wire.notices import Notice
-
-app = typer.Typer()
-linkage = typer.Typer(help="Carry through other exchanges' rulings on routed orders.", no_args_is_help=True)
-app.add_typer(linkage, name="linkage")
+app = App()
 
 Notices = Annotated[list[str], typer.Argument(metavar="NOTICE...")]
 Sent = Annotated[bool, typer.Option("--sent", help="The notices of your own rulings, instead of those sent to you.")]
@@ -42,25 +41,20 @@ _PENDING = (
 _DISAGREEING = ("problem", "rows", "exchange", "trade_id", "routed_exec_id", "notice", "in_file", "in_ledger")
 
 
-@linkage.command()
+@app.command()
 def pending(
+    client: Client,
     sent: Sent = False,
     disputed: Annotated[bool, typer.Option("--disputed", help="Only those in dispute.")] = False,
     overdue: Annotated[bool, typer.Option("--overdue", help="Only those that are overdue.")] = False,
     overdue_after: OverdueAfter = OVERDUE_AFTER,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """List the notices that are not complete, and how long they have waited. A regulator sees everyone's."""
     threshold = duration_option("overdue-after", overdue_after)
-    with connect(profile, address) as client:
-        from gateway.cli.notices_view import pending_row, wait_in_words
-        from gateway.client.linkage import Linkage
-
-        now = client.clock()
-        every = (pending_row(s, client.name, now, threshold) for s in Linkage(client).notices(pending=True, sent=sent))
-        rows = [row for row in every if (row["disputes"] or not disputed) and (row["overdue"] or not overdue)]
+    now = client.clock()
+    every = (pending_row(s, client.name, now, threshold) for s in Linkage(client).notices(pending=True, sent=sent))
+    rows = [row for row in every if (row["disputes"] or not disputed) and (row["overdue"] or not overdue)]
     shown = rows if as_json else [row | {"waiting": wait_in_words(row["waiting_seconds"])} for row in rows]
     wanted = " and ".join(word for word, asked in (("disputed", disputed), ("overdue", overdue)) if asked)
     listing(as_json, shown, _PENDING, f"No notices are {wanted or 'pending'}.")
@@ -72,62 +66,48 @@ def pending(
                 say(f"{each['recipient']} has disputed notice {row['notice']} for {since}: {each['reason']}")
 
 
-@linkage.command()
+@app.command()
 def status(
-    sent: Sent = False,
-    overdue_after: OverdueAfter = OVERDUE_AFTER,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
+    client: Client, sent: Sent = False, overdue_after: OverdueAfter = OVERDUE_AFTER, as_json: Json = False
 ) -> None:
     """Count each recipient's pending, disputed and overdue notices."""
     threshold = duration_option("overdue-after", overdue_after)
-    with connect(profile, address) as client:
-        from gateway.cli.notices_view import recipient_rows, wait_in_words
-        from gateway.client.linkage import Linkage
-
-        rows = recipient_rows(Linkage(client).notices(pending=True, sent=sent), client.clock(), threshold)
-        if not sent and client.profile.role != "regulator":
-            # The caller's list leaves out what it has completed, and so would undercount anyone else.
-            rows = [row for row in rows if row["recipient"] == client.name]
+    rows = recipient_rows(Linkage(client).notices(pending=True, sent=sent), client.clock(), threshold)
+    if not sent and client.profile.role != "regulator":
+        # The caller's list leaves out what it has completed, and so would undercount anyone else.
+        rows = [row for row in rows if row["recipient"] == client.name]
     shown = rows if as_json else [row | {"longest_wait": wait_in_words(row["waiting_seconds"])} for row in rows]
     listing(as_json, shown, ("recipient", "pending", "disputed", "overdue", "longest_wait"), "No notices are pending.")
     if rows and not as_json:
         say("", f"Overdue means waiting for more than {overdue_after}.")
 
 
-@linkage.command()
-def complete(notices: Notices, profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+@app.command()
+def complete(linkage: Linkage, notices: Notices, as_json: Json = False) -> None:
     """Record that you have carried notices through. It ends your disputes of them."""
-    with connect(profile, address) as client:
-        from gateway.client.linkage import Linkage
-
-        done = Linkage(client).complete(notices)
+    done = linkage.complete(notices)
     before = len(set(notices) - set(done))
     line = f"Notices completed: {len(done):,}." + (f" Complete already: {before:,}." if before else "")
     report(as_json, {"completed": len(done), "already_complete": before}, line)
 
 
-@linkage.command()
+@app.command()
 def dispute(
+    linkage: Linkage,
     notices: Notices,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="The executing exchange and regulators read it.")],
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Record that you cannot carry notices through, or hold them to be wrong."""
-    with connect(profile, address) as client:
-        from gateway.client.linkage import Linkage
-
-        done = len(Linkage(client).dispute(notices, reason))
+    done = len(linkage.dispute(notices, reason))
     before = len(set(notices)) - done
     line = f"Notices disputed: {done:,}." + (f" Disputed already: {before:,}." if before else "")
     report(as_json, {"disputed": done, "already_disputed": before}, line)
 
 
-@linkage.command()
+@app.command()
 def sync(
+    client: Client,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Takes each notice exactly once. Default: print them, and keep no place."),
@@ -138,8 +118,6 @@ def sync(
     give_up_after: Annotated[
         str | None, typer.Option(metavar="TIME", help="Exit if the gateway is away for so long. Default: never.")
     ] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Follow your notices, verify each against the ledger, and write JSON Lines or FIX execution reports."""
@@ -148,10 +126,7 @@ def sync(
         raise BadInput("--json prints only JSON, so give --out for the FIX messages")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Being told to stop is how a follower ends; a run that was to catch up has not done so.
-    with suppress(*[] if once else [KeyboardInterrupt]), connect(profile, address) as client:
-        from gateway.client import sync as syncing
-        from gateway.client.linkage import Linkage
-
+    with suppress(*[] if once else [KeyboardInterrupt]):
         if give_up_after is not None:
             client.connection.patience = patience
         if out is None:
@@ -162,26 +137,22 @@ def sync(
         report(as_json, {"notices": count, "last_notice": last or None}, line)
 
 
-@linkage.command()
+@app.command()
 def reconcile(
+    client: Client,
     fills: Annotated[Path, typer.Argument(metavar="FILLS", help="Your fills: CSV, TSV, Parquet or xlsx.")],
     timezone: Timezone = None,
     date_order: Dates = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """List each of your fills that disagrees with the ledger. Exits with 1 if any does."""
     options = read_options(timezone, date_order)
-    with connect(profile, address) as client:
-        from gateway.cli.notices_view import disagreement_row
-        from gateway.client import reconcile as reconciling
-        from gateway.client.linkage import Linkage
-        from gateway.files.fills import read_fills
+    from gateway.client import reconcile as reconciling
+    from gateway.files.fills import read_fills
 
-        if not (booked := read_fills(fills, options)):
-            raise BadInput(f"{fills} has no fills")
-        result = reconciling.reconcile(booked, Linkage(client).follow(once=True))
+    if not (booked := read_fills(fills, options)):
+        raise BadInput(f"{fills} has no fills")
+    result = reconciling.reconcile(booked, Linkage(client).follow(once=True))
     rows = [disagreement_row(each, as_json) for each in result.disagreements]
     listing(as_json, rows, _DISAGREEING, "No fill disagrees with the ledger.")
     print(
@@ -192,9 +163,7 @@ def reconcile(
     raise typer.Exit(1 if rows else 0)
 
 
-def _print(notices: "Iterable[Notice]", form: "Format", recipient: str) -> None:
-    from gateway.client.sync import lines_of
-
+def _print(notices: Iterable[Notice], form: Format, recipient: str) -> None:
     printed = 0
     for notice in notices:
         lines = lines_of([notice], form, recipient, printed)

@@ -5,32 +5,33 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
+from gateway.cli.entry_words import describe, entry_row
 from gateway.cli.output import Json, report
+from gateway.client.client import Client
+from gateway.client.receipts import fetch_receipt
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
+from gateway.wire.keys import save_file
+from gateway.wire.receipts import verify_receipt
+from ledger.errors import Malformed
+from ledger.note import Verifier
+from ledger.proof import PROOF_BYTES_MAX
+from ledger.rotation import split_rotations
 
-app = typer.Typer()
-receipt = typer.Typer(help="Prove one ruling or notice to someone who holds only the key.", no_args_is_help=True)
-app.add_typer(receipt, name="receipt")
+app = App()
 
 
-@receipt.command()
+@app.command()
 def get(
+    client: Client,
     entry: Annotated[int, typer.Argument(metavar="ENTRY", min=0, max=2**62, help="A ruling's entry, or a notice.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: ENTRY.tlog-proof.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Write the receipt for an entry that you may read."""
     out = out or Path(f"{entry}.tlog-proof")
-    with connect(profile, address) as client:
-        from gateway.client.receipts import fetch_receipt
-        from gateway.wire.keys import save_file
-        from gateway.wire.receipts import verify_receipt
-
-        content, key = fetch_receipt(client, entry), client.trust.chain.current
+    content, key = fetch_receipt(client, entry), client.trust.chain.current
     kind = verify_receipt(content, key).recorded.record.DESCRIPTOR.name
     save_file(out, content, mode=0o600)
     report(
@@ -42,7 +43,7 @@ def get(
     )
 
 
-@receipt.command()
+@app.command()
 def verify(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .tlog-proof file.")],
     key: Annotated[str, typer.Option(metavar="VKEY", help="The ledger's verifier key, or a file holding it.")],
@@ -52,12 +53,6 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Check a receipt offline, and say what it proves."""
-    from gateway.cli.entry_words import describe, entry_row
-    from gateway.wire.receipts import verify_receipt
-    from ledger.errors import Malformed
-    from ledger.note import Verifier
-    from ledger.rotation import split_rotations
-
     try:
         # A key's base64 may hold slashes, so only its shape tells it from a path.
         is_key = key.count("+") >= 2 and not Path(key).exists()
@@ -81,8 +76,6 @@ def verify(
 
 
 def _read(path: Path) -> bytes:
-    from ledger.proof import PROOF_BYTES_MAX
-
     try:
         with path.open("rb") as file:
             return file.read(PROOF_BYTES_MAX + 1)

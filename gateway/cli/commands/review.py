@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.event.common import Provider
 from gateway.cli.file_options import (
     Dates,
     End,
+    Provider,
     QuotesOrBeside,
     References,
     Start,

@@ -2,20 +2,22 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
 from gateway.cli.durations import duration_option, format_duration
 from gateway.cli.output import Json, listing, report
+from gateway.client.client import Client
+from gateway.client.enrolment import Grant, load_request
+from gateway.client.roster import Roster
 from gateway.errors import BadInput, CheckFailed
+from gateway.v1.roster_pb2 import KeyRequest
+from gateway.wire.key_requests import fingerprint, open_request
+from gateway.wire.roles import role_name
 
-if TYPE_CHECKING:
-    from gateway.client.enrolment import Grant
-    from gateway.v1.roster_pb2 import KeyRequest
-
-app = typer.Typer()
+app = App()
 
 Fingerprint = Annotated[
     str | None, typer.Option("--fingerprint", metavar="TEXT", help="Go on only if it matches what you were told.")
@@ -31,6 +33,7 @@ class Role(StrEnum):
 
 @app.command()
 def enroll(
+    roster: Roster,
     name: Annotated[str, typer.Argument(metavar="NAME", help="An exchange's name is its MIC.")],
     role: Annotated[Role, typer.Option()],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The profile to make; with --request, the grant file.")],
@@ -38,8 +41,6 @@ def enroll(
     fingerprint: Fingerprint = None,
     group: Annotated[str, typer.Option(metavar="NAME", help="An exchange's parent group.")] = "",
     official: Annotated[str, typer.Option(metavar="NAME", help="Who acts by default with this profile.")] = "",
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Add a participant, from its own request or with keys made here. For the operator."""
@@ -47,15 +48,12 @@ def enroll(
         raise BadInput("--fingerprint is that of a --request")
     if request is not None and official:
         raise BadInput("with --request, the participant gives --official to errata keys accept")
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-
-        if request is not None:
-            asked = read_request(request, name, role, fingerprint, out)
-            grant = Roster(client).enroll_request(asked, parent_group=group)
-            hand_back(grant, asked, out, f"Enrolled {name} as {role}, with keys that it made itself.", as_json)
-            return
-        Roster(client).enroll(name, role, out, parent_group=group, official=official)
+    if request is not None:
+        asked = read_request(request, name, role, fingerprint, out)
+        grant = roster.enroll_request(asked, parent_group=group)
+        hand_back(grant, asked, out, f"Enrolled {name} as {role}, with keys that it made itself.", as_json)
+        return
+    roster.enroll(name, role, out, parent_group=group, official=official)
     report(
         as_json,
         {"name": name, "role": role, "parent_group": group or None, "profile": str(out)},
@@ -65,68 +63,48 @@ def enroll(
 
 @app.command()
 def revoke(
-    name: Annotated[str, typer.Argument(metavar="NAME")],
-    reason: Reason,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
+    roster: Roster, name: Annotated[str, typer.Argument(metavar="NAME")], reason: Reason, as_json: Json = False
 ) -> None:
     """Shut a participant out, and end its open streams. For the operator."""
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-
-        Roster(client).revoke(name, reason)
+    roster.revoke(name, reason)
     back = "Only new keys let it back in: errata keys replace."
     report(as_json, {"name": name, "revoked": True}, f"Revoked {name}. {back}")
 
 
 @app.command()
-def roster(profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+def roster(client: Client, as_json: Json = False) -> None:
     """List the participants."""
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-        from gateway.wire.key_requests import fingerprint
-        from gateway.wire.roles import role_name
-
-        rows = [
-            {
-                "name": each.name,
-                "role": role_name(each.role),
-                "parent_group": each.parent_group or None,
-                "signing_key": each.signing_key.hex(),
-                "fingerprint": fingerprint(each),
-                "revoked": each.revoked,
-            }
-            for each in Roster(client).get().participants
-        ]
+    rows = [
+        {
+            "name": each.name,
+            "role": role_name(each.role),
+            "parent_group": each.parent_group or None,
+            "signing_key": each.signing_key.hex(),
+            "fingerprint": fingerprint(each),
+            "revoked": each.revoked,
+        }
+        for each in Roster(client).get().participants
+    ]
     listing(as_json, rows, ("name", "role", "parent_group", "fingerprint", "revoked"), "Nobody is enrolled.")
 
 
 @app.command()
 def settings(
+    roster: Roster,
     answer_period: Annotated[
         str | None, typer.Option(metavar="TIME", help="How long new events wait for the silent, such as 15m.")
     ] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Show the gateway's settings or, for the operator, change them."""
-    with connect(profile, address) as client:
-        from gateway.client.roster import Roster
-
-        if answer_period is not None:
-            Roster(client).set_answer_period(duration_option("answer-period", answer_period))
-        period = format_duration(Roster(client).get().settings.answer_period)
+    if answer_period is not None:
+        roster.set_answer_period(duration_option("answer-period", answer_period))
+    period = format_duration(roster.get().settings.answer_period)
     report(as_json, {"answer_period": period}, f"The answer period is {period}.")
 
 
-def read_request(path: Path, name: str, role: str | None, expected: str | None, out: Path) -> "KeyRequest":
+def read_request(path: Path, name: str, role: str | None, expected: str | None, out: Path) -> KeyRequest:
     """Checks all that can be checked before anything is recorded."""
-    from gateway.client.enrolment import Grant, load_request
-    from gateway.wire.key_requests import fingerprint, open_request
-    from gateway.wire.roles import role_name
-
     request = load_request(path)
     if request.name != name or role not in (None, role_name(request.role)):
         raise BadInput(f"{path} is the request of {request.name}, as {role_name(request.role)}")
@@ -146,9 +124,7 @@ def compare_fingerprint(path: Path, found: str, expected: str | None) -> None:
         raise CheckFailed(f"the fingerprint of {path} is {found}, not {expected}: it is not the file that was sent")
 
 
-def hand_back(grant: "Grant", request: "KeyRequest", out: Path, done: str, as_json: bool) -> None:
-    from gateway.wire.key_requests import fingerprint, open_request
-
+def hand_back(grant: Grant, request: KeyRequest, out: Path, done: str, as_json: bool) -> None:
     grant.save(out)
     keys = fingerprint(open_request(request))
     row = {"name": grant.name, "role": grant.role, "grant": str(out)}

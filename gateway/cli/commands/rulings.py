@@ -7,13 +7,18 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
 from gateway.cli.file_options import Timezone, time_option
 from gateway.cli.output import Json, Row, report, warn
+from gateway.cli.recorded_view import recorded_row
 from gateway.cli.rulings_view import RULING_COLUMNS, show_rulings
+from gateway.client.client import Client
+from gateway.client.rulings import Rulings
 from gateway.errors import BadInput
+from gateway.files.symbols import read_series
+from gateway.files.tables import write_csv
 
-app = typer.Typer()
+app = App()
 
 # A table is held in memory to line it up, and nobody reads a longer one.
 TABLE_ROWS_MAX = 10_000
@@ -27,6 +32,7 @@ _RECORDED_COLUMNS = (
 
 @app.command()
 def rulings(
+    client: Client,
     event: Annotated[str, typer.Option(metavar="ID", help="Only this event's.")] = "",
     exchange: Annotated[str, typer.Option(metavar="MIC", help="For a regulator: only this exchange's.")] = "",
     series: Annotated[str, typer.Option(metavar="OSI")] = "",
@@ -42,8 +48,6 @@ def rulings(
     limit: Annotated[int | None, typer.Option(metavar="N", min=1, max=2**62, help="At most this many.")] = None,
     after: Annotated[int | None, typer.Option(metavar="ENTRY", min=0, help="Go on after this entry.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write them as CSV.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Search the recorded rulings that you may read. They come in the ledger's order."""
@@ -52,36 +56,30 @@ def rulings(
     times = [
         None if text is None else time_option(name, text, timezone) for name, text in (("start", start), ("end", end))
     ]
-    with connect(profile, address) as client:
-        from gateway.cli.recorded_view import recorded_row
-        from gateway.client.rulings import Rulings
-
-        found = Rulings(client).search(
-            event=event,
-            exchange=exchange.upper(),
-            series=series and _series(series),
-            root=root.upper(),
-            firm=firm,
-            trade_id=trade,
-            start=times[0],
-            end=times[1],
-            outcomes=outcome or (),
-            grounds=ground or (),
-            standing=standing,
-            after=after,
-            page_size=limit + 1 if limit else 0,
-        )
-        rows = _at_most(limit, map(recorded_row, found))
-        if out is None:
-            show_rulings(as_json, rows)
-        else:
-            count = _write(out, rows)
-            report(as_json, {"out": str(out), "rulings": count}, f"Wrote {out}. Rulings in it: {count:,}.")
+    found = Rulings(client).search(
+        event=event,
+        exchange=exchange.upper(),
+        series=series and _series(series),
+        root=root.upper(),
+        firm=firm,
+        trade_id=trade,
+        start=times[0],
+        end=times[1],
+        outcomes=outcome or (),
+        grounds=ground or (),
+        standing=standing,
+        after=after,
+        page_size=limit + 1 if limit else 0,
+    )
+    rows = _at_most(limit, map(recorded_row, found))
+    if out is None:
+        show_rulings(as_json, rows)
+    else:
+        count = _write(out, rows)
+        report(as_json, {"out": str(out), "rulings": count}, f"Wrote {out}. Rulings in it: {count:,}.")
 
 
 def _series(text: str) -> str:
-    from gateway.files.symbols import read_series
-
     try:
         return read_series(text)
     except ValueError as error:
@@ -97,8 +95,6 @@ def _at_most(limit: int | None, rows: Iterator[Row]) -> Iterator[Row]:
 
 
 def _write(out: Path, rows: Iterable[Row]) -> int:
-    from gateway.files.tables import write_csv
-
     count = 0
 
     def counted() -> Iterator[Row]:

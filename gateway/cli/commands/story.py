@@ -1,36 +1,32 @@
 """errata story."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
+from gateway.cli.entry_words import entry_row, fields_of, trade_in_words
 from gateway.cli.output import Json, report
+from gateway.client.client import Client
+from gateway.client.rulings import Rulings, StoryStep
 from gateway.rules.prices import dollars
 from gateway.rules.times import format_time
+from gateway.v1.ruling_pb2 import Ruling
+from gateway.v1.trade_pb2 import Trade
 
-if TYPE_CHECKING:
-    from gateway.client.rulings import StoryStep
-    from gateway.v1.trade_pb2 import Trade
-
-app = typer.Typer()
+app = App()
 
 
 @app.command()
 def story(
+    client: Client,
     trade: Annotated[str, typer.Argument(metavar="TRADE", help="The trade's id.")],
     exchange: Annotated[str, typer.Option(metavar="MIC", help="For a regulator: where it was executed.")] = "",
     date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="If the id was used on several days.")] = "",
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Tell all that the ledger holds on one trade, in order, with the evidence and each step's entry."""
-    with connect(profile, address) as client:
-        from gateway.cli.entry_words import entry_row, fields_of
-        from gateway.client.rulings import Rulings
-
-        steps = Rulings(client).story(trade, exchange=exchange.upper(), trade_date=date)
+    steps = Rulings(client).story(trade, exchange=exchange.upper(), trade_date=date)
     given: Trade | None = None
     for step in steps:
         row = entry_row(step.recorded)
@@ -42,9 +38,7 @@ def story(
         report(as_json, row, heading, *(f"  {line}" for line in [*row["words"], *_quote_lines(step)]), "")
 
 
-def _shared_lines(step: "StoryStep", trade: "Trade", before: "Trade | None") -> list[str]:
-    from gateway.cli.entry_words import fields_of, trade_in_words
-
+def _shared_lines(step: StoryStep, trade: Trade, before: Trade | None) -> list[str]:
     upload = fields_of(step.recorded.record)
     lines = [
         f"{trade.exchange} uploaded the trade to {upload['event']}, in batch {upload['batch_id']}.",
@@ -57,9 +51,7 @@ def _shared_lines(step: "StoryStep", trade: "Trade", before: "Trade | None") -> 
     return lines
 
 
-def _quote_lines(step: "StoryStep") -> list[str]:
-    from gateway.v1.ruling_pb2 import Ruling
-
+def _quote_lines(step: StoryStep) -> list[str]:
     if not step.quotes or not isinstance(ruling := step.recorded.record, Ruling):
         return []
     lines = [

@@ -1,10 +1,10 @@
 """errata appeal."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir, connect
+from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import (
     AdjustedPrice,
     OutcomeName,
@@ -18,16 +18,19 @@ from gateway.cli.desk.common import (
 )
 from gateway.cli.file_options import Timezone
 from gateway.cli.output import Json, listing, report, say
+from gateway.cli.recorded_view import time_or_none
+from gateway.client.appeals import Appeals
 from gateway.errors import BadInput
+from gateway.rules.harmonised import Seat
+from gateway.rules.panels import Member, Motion
 from gateway.rules.prices import decimal
+from gateway.rules.ruling import Outcome
 from gateway.rules.trade import Side
+from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested, Verdict
+from gateway.wire.trades import SIDE
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.rules.panels import Member, Motion
-    from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
-
-app = typer.Typer()
+app = App()
 
 Rulings = Annotated[list[int], typer.Argument(metavar="RULING...", help="The ledger index of each ruling.")]
 By = Annotated[Side, typer.Option("--by", help="The party that appeals.")]
@@ -37,28 +40,24 @@ _REQUESTED = ("ruling", "trade_id", "appellant", "firm", "panel", "paragraph", "
 
 @app.command()
 def request(
+    appeals: Acting[Appeals],
     rulings: Rulings,
     by: By,
     received_at: ReceivedAt = None,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="The party's grounds.")] = "",
     further: Annotated[bool, typer.Option("--further", help="Under (m), and not to a panel.")] = False,
     timezone: Timezone = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Record a party's appeal, or its request for relief from a late filing."""
     received = optional_time("received-at", received_at, timezone)
-    with connect(profile, address, official) as client:
-        from gateway.client.appeals import Appeals
-
-        made = Appeals(client).request(entries(rulings), by, received_at=received, reason=reason, further=further)
+    made = appeals.request(entries(rulings), by, received_at=received, reason=reason, further=further)
     listing(as_json, map(_requested_row, made), _REQUESTED, "That was requested already.")
 
 
 @app.command()
 def decide(
+    appeals: Acting[Appeals],
     rulings: Rulings,
     member: Annotated[list[str], typer.Option(metavar="NAME:SEAT[:FIRM]", help="Each member of the panel.")],
     outcome: OutcomeName = None,
@@ -66,9 +65,6 @@ def decide(
     theoretical_price: TheoreticalPrice = None,
     in_favour: Annotated[Names, typer.Option("--for", metavar="NAME", help="Each who voted for the motion.")] = None,
     related: Annotated[Names, typer.Option(metavar="NAME", help="Each who is related to a party.")] = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Record a panel's vote. --outcome is the motion; with none, or with no majority, the ruling is upheld."""
@@ -76,90 +72,61 @@ def decide(
     if outcome is not None and not in_favour:
         raise BadInput("name with --for each member who voted for the motion; if none did, leave out --outcome")
     members = _members(member, related or [])
-    with connect(profile, address, official) as client:
-        from gateway.client.appeals import Appeals
-
-        _show_decided(as_json, Appeals(client).decide(entries(rulings), members, motion, in_favour or []))
+    _show_decided(as_json, appeals.decide(entries(rulings), members, motion, in_favour or []))
 
 
 @app.command()
 def conclude(
+    appeals: Acting[Appeals],
     rulings: Rulings,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Who decided and when, or the decision's reference.")],
     outcome: OutcomeName = None,
     adjusted_price: AdjustedPrice = None,
     theoretical_price: TheoreticalPrice = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Record the result of a further appeal under (m). With no --outcome, the ruling was upheld."""
     result = _motion(outcome, adjusted_price, theoretical_price)
-    with connect(profile, address, official) as client:
-        from gateway.client.appeals import Appeals
-
-        _show_decided(as_json, Appeals(client).conclude(entries(rulings), reason, result))
+    _show_decided(as_json, appeals.conclude(entries(rulings), reason, result))
 
 
 @app.command()
-def withdraw(
-    rulings: Rulings,
-    by: By,
-    reason: Reason,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def withdraw(appeals: Acting[Appeals], rulings: Rulings, by: By, reason: Reason, as_json: Json = False) -> None:
     """Withdraw a party's appeal before it is decided."""
-    with connect(profile, address, official) as client:
-        from gateway.client.appeals import Appeals
-
-        Appeals(client).withdraw(entries(rulings), by, reason)
+    appeals.withdraw(entries(rulings), by, reason)
     report(as_json, {"withdrawn": rulings}, f"Withdrew {counted(len(set(rulings)), 'appeal')}.")
 
 
 @app.command("list")
 def list_appeals(
+    appeals: Appeals,
     only_open: Annotated[bool, typer.Option("--open", help="Only those that wait for a decision.")] = False,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Appeals, and what became of them."""
     rows = []
-    with connect(profile, address) as client:
-        from gateway.client.appeals import Appeals
-
-        for each in Appeals(client).all(open=only_open):
-            row = _decided_row(each.decided) | _requested_row(each.requested)
-            undecided = "open" if each.requested.panel else "further"
-            rows.append(row | {"status": "withdrawn" if each.withdrawn else row["verdict"] or undecided})
+    for each in appeals.all(open=only_open):
+        row = _decided_row(each.decided) | _requested_row(each.requested)
+        undecided = "open" if each.requested.panel else "further"
+        rows.append(row | {"status": "withdrawn" if each.withdrawn else row["verdict"] or undecided})
     listing(as_json, rows, (*_REQUESTED, "status", "new_ruling", "fee"), "No appeals.")
 
 
-def _motion(outcome: str | None, adjusted_price: str | None, theoretical_price: str | None) -> "Motion | None":
-    from gateway.rules.panels import Motion
-    from gateway.rules.ruling import Outcome
-
+def _motion(outcome: str | None, adjusted_price: str | None, theoretical_price: str | None) -> Motion | None:
     prices = price_option("adjusted-price", adjusted_price), price_option("theoretical-price", theoretical_price)
     if outcome is None and prices != (None, None):
         raise BadInput("--adjusted-price and --theoretical-price go with --outcome")
     return None if outcome is None else Motion(choice("outcome", outcome, Outcome), *prices)
 
 
-def _show_decided(as_json: bool, decided: list["AppealDecided"]) -> None:
+def _show_decided(as_json: bool, decided: list[AppealDecided]) -> None:
     rows = list(map(_decided_row, decided))
     listing(as_json, rows, ("ruling", "verdict", "new_ruling", "fee"), "")
     if not as_json:
         say("", *dict.fromkeys(row["explanation"] for row in rows))
 
 
-def _members(texts: list[str], related: list[str]) -> list["Member"]:
-    from gateway.rules.harmonised import Seat
-    from gateway.rules.panels import Member
-
+def _members(texts: list[str], related: list[str]) -> list[Member]:
     members = []
     for text in texts:
         name, _, rest = text.partition(":")
@@ -170,10 +137,7 @@ def _members(texts: list[str], related: list[str]) -> list["Member"]:
     return members
 
 
-def _requested_row(requested: "AppealRequested") -> dict[str, Any]:
-    from gateway.cli.recorded_view import time_or_none
-    from gateway.wire.trades import SIDE
-
+def _requested_row(requested: AppealRequested) -> dict[str, Any]:
     texts = ("ruling", "exchange", "trade_id", "firm", "panel", "paragraph", "reason", "official")
     times = ("received_at", "notified_at", "deadline", "decision_due_at")
     return {
@@ -183,9 +147,7 @@ def _requested_row(requested: "AppealRequested") -> dict[str, Any]:
     }
 
 
-def _decided_row(decided: "AppealDecided") -> dict[str, Any]:
-    from gateway.v1.appeal_pb2 import Verdict
-
+def _decided_row(decided: AppealDecided) -> dict[str, Any]:
     return {
         "ruling": decided.ruling,
         "verdict": Verdict.Name(decided.verdict).removeprefix("VERDICT_").lower() if decided.verdict else None,

@@ -6,31 +6,28 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
+from gateway.cli.connect import App
 from gateway.cli.desk.common import Reason, date_option
 from gateway.cli.output import Json, listing, report
+from gateway.client.facts import Closures
 from gateway.errors import BadInput
 
-app = typer.Typer()
+app = App()
 
 Day = Annotated[str, typer.Argument(metavar="YYYY-MM-DD")]
 
 
 @app.command()
 def record(
+    closures: Closures,
     day: Day,
     reason: Reason,
     closes_at: Annotated[str | None, typer.Option(metavar="HH:MM", help="An early close, in New York.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """For the operator: the market is closed that day, or closes early. Deadlines move from now on."""
     closed, clock = date_option(day), None if closes_at is None else _clock(closes_at)
-    with connect(profile, address) as client:
-        from gateway.client.facts import Closures
-
-        Closures(client).record(closed, reason, clock)
+    closures.record(closed, reason, clock)
     line = (
         f"The market closes at {closes_at} in New York on {closed}." if clock else f"The market is closed on {closed}."
     )
@@ -38,26 +35,17 @@ def record(
 
 
 @app.command()
-def cancel(
-    day: Day, reason: Reason, profile: ProfileDir = None, address: Address = None, as_json: Json = False
-) -> None:
+def cancel(closures: Closures, day: Day, reason: Reason, as_json: Json = False) -> None:
     """For the operator: take back a recorded closure."""
     closed = date_option(day)
-    with connect(profile, address) as client:
-        from gateway.client.facts import Closures
-
-        Closures(client).cancel(closed, reason)
+    closures.cancel(closed, reason)
     report(as_json, {"date": closed.isoformat()}, f"The closure on {closed} is cancelled.")
 
 
 @app.command("list")
-def list_closures(profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+def list_closures(closures: Closures, as_json: Json = False) -> None:
     """The closures that the operator has recorded."""
-    with connect(profile, address) as client:
-        from gateway.client.facts import Closures
-
-        closures = list(Closures(client).all())
-    rows = [{"date": each.date, "closes_at": each.closes_at or None, "reason": each.reason} for each in closures]
+    rows = [{"date": each.date, "closes_at": each.closes_at or None, "reason": each.reason} for each in closures.all()]
     listing(as_json, rows, ("date", "closes_at", "reason"), "No closures are recorded.")
 
 

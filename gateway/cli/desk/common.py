@@ -1,25 +1,21 @@
 """What the desk's commands share."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated, TypeVar
 
 import typer
 
-from gateway.cli.connect import connect
 from gateway.cli.file_options import time_option
+from gateway.client.desk import Desk
 from gateway.errors import BadInput
+from gateway.files.options import ReadOptions
 from gateway.rules.prices import Price, parse_price
+from gateway.rules.quotes import QuoteColumns
 from gateway.rules.times import Nanos
-
-if TYPE_CHECKING:
-    from gateway.client.desk import Desk
-    from gateway.files.options import ReadOptions
-    from gateway.rules.quotes import QuoteColumns
-    from gateway.v1.desk_pb2 import ClaimState
+from gateway.v1.desk_pb2 import ClaimState
 
 E = TypeVar("E", bound=StrEnum)
 
@@ -36,14 +32,6 @@ ReceivedAt = Annotated[
 OutcomeName = Annotated[str | None, typer.Option("--outcome", metavar="OUTCOME", help="adjusted, nullified or stands.")]
 AdjustedPrice = Annotated[str | None, typer.Option("--adjusted-price", metavar="PRICE")]
 TheoreticalPrice = Annotated[str | None, typer.Option("--theoretical-price", metavar="PRICE")]
-
-
-@contextmanager
-def desk_of(profile: Path | None, address: str | None, official: str | None = None) -> Iterator["Desk"]:
-    with connect(profile, address, official) as client:
-        from gateway.client.desk import Desk
-
-        yield Desk(client)
 
 
 def choice(name: str, text: str, kind: type[E]) -> E:
@@ -77,7 +65,7 @@ def entries(numbers: Sequence[int]) -> list[int]:
     return list(numbers)
 
 
-def quotes_in(path: Path | None, options: "ReadOptions") -> "QuoteColumns | None":
+def quotes_in(path: Path | None, options: ReadOptions) -> QuoteColumns | None:
     from gateway.files.quotes import read_quotes
 
     return None if path is None else read_quotes(path, options)
@@ -88,7 +76,7 @@ def require_known(only: Sequence[str] | None, known: set[str], where: object) ->
         raise BadInput(f"--trade: {where} has no trade {unknown[0]!r}")
 
 
-def open_claims(desk: "Desk", filing: str, only: Sequence[str] | None) -> list["ClaimState"]:
+def open_claims(desk: Desk, filing: str, only: Sequence[str] | None) -> list[ClaimState]:
     """Each with its proposed ruling."""
     claims = [claim for claim, _ in desk.preview(filing) if claim.HasField("proposed")]
     require_known(only, {claim.filed.trade.trade_id for claim in claims}, f"the open part of {filing}")

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir
+from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import (
     FilingId,
     GroundName,
@@ -15,30 +15,31 @@ from gateway.cli.desk.common import (
     QuotesFile,
     ReceivedAt,
     choice,
-    desk_of,
     optional_time,
     price_option,
     quotes_in,
     require_known,
 )
+from gateway.cli.desk.view import filing_rows, show_filing
 from gateway.cli.file_options import Dates, Quotes, Timezone, Trades, read_options
 from gateway.cli.output import Json, report, say
+from gateway.client.desk import Desk, Filed
 from gateway.errors import BadInput
 from gateway.files.options import ReadOptions
+from gateway.rules.complex_orders import legs_are_tied
+from gateway.rules.rulebook import NoRuleInForce, rulebook_of
+from gateway.rules.ruling import Ground
 from gateway.rules.trade import Remedy, Side, Trade
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.client.desk import Desk, Filed
-    from gateway.rules.ruling import Ground
-
-app = typer.Typer()
+app = App()
 
 By = Annotated[Side | None, typer.Option("--by", help="Which party filed, where the file does not say.")]
 
 
 @app.command()
 def file(
+    desk: Acting[Desk],
     trades: Trades,
     ground: GroundName,
     quotes: QuotesFile = None,
@@ -47,23 +48,18 @@ def file(
     received_at: ReceivedAt = None,
     timezone: Timezone = None,
     date_order: Dates = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """File trades for review, and see the proposed rulings. Safe to run again."""
-    from gateway.rules.ruling import Ground
-
     chosen, options = choice("ground", ground, Ground), read_options(timezone, date_order)
     received, executions = optional_time("received-at", received_at, timezone), _trades(trades, only, chosen, options)
-    with desk_of(profile, address, official) as desk:
-        filed = desk.file(executions, chosen, quotes_in(quotes, options), by=by, received_at=received)
-        _report(as_json, desk, filed, len(executions), quotes)
+    filed = desk.file(executions, chosen, quotes_in(quotes, options), by=by, received_at=received)
+    _report(as_json, desk, filed, len(executions), quotes)
 
 
 @app.command()
 def agree(
+    desk: Acting[Desk],
     trades: Trades,
     only: Only = None,
     nullify: Annotated[bool, typer.Option("--nullify", help="The parties agree to nullify.")] = False,
@@ -77,14 +73,9 @@ def agree(
     received_at: ReceivedAt = None,
     timezone: Timezone = None,
     date_order: Dates = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """File a mutual agreement. Its terms come from the options, or from the file's agreed_ columns."""
-    from gateway.rules.ruling import Ground
-
     if nullify and adjust_to is not None:
         raise BadInput("give --nullify or --adjust-to, not both")
     details = {"agreed_quantity": quantity, "agreed_reason": reason, "buyer_broker": buyer_broker}
@@ -96,34 +87,28 @@ def agree(
         terms |= {"agreed_remedy": remedy, "agreed_price": price_option("adjust-to", adjust_to)}
     options, received = read_options(timezone, date_order), optional_time("received-at", received_at, timezone)
     executions = [trade._replace(**terms) for trade in _trades(trades, only, Ground.MUTUAL_AGREEMENT, options)]
-    with desk_of(profile, address, official) as desk:
-        filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, quotes_in(quotes, options), by=by, received_at=received)
-        _report(as_json, desk, filed, len(executions), quotes)
+    filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, quotes_in(quotes, options), by=by, received_at=received)
+    _report(as_json, desk, filed, len(executions), quotes)
 
 
 @app.command()
 def attach(
+    desk: Acting[Desk],
     filing: FilingId,
     quotes: Quotes,
     replace: Annotated[bool, typer.Option("--replace", help="Drop the quotes that were attached before.")] = False,
     timezone: Timezone = None,
     date_order: Dates = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Give a filing its quotes, or more of them."""
     from gateway.files.quotes import read_quotes
 
-    with desk_of(profile, address, official) as desk:
-        from gateway.cli.desk.view import filing_rows, show_filing
-
-        desk.attach_quotes(filing, read_quotes(quotes, read_options(timezone, date_order)), replace=replace)
-        show_filing(as_json, filing, filing_rows(desk, filing))
+    desk.attach_quotes(filing, read_quotes(quotes, read_options(timezone, date_order)), replace=replace)
+    show_filing(as_json, filing, filing_rows(desk, filing))
 
 
-def _trades(path: Path, only: Sequence[str] | None, ground: "Ground", options: ReadOptions) -> list[Trade]:
+def _trades(path: Path, only: Sequence[str] | None, ground: Ground, options: ReadOptions) -> list[Trade]:
     from gateway.files.trades import read_trades
 
     trades = read_trades(path, options)
@@ -135,11 +120,8 @@ def _trades(path: Path, only: Sequence[str] | None, ground: "Ground", options: R
     return chosen
 
 
-def _require_every_leg(chosen: list[Trade], rest: list[Trade], ground: "Ground") -> None:
+def _require_every_leg(chosen: list[Trade], rest: list[Trade], ground: Ground) -> None:
     """The gateway cannot know of a leg that it was not sent, and would rule the others as a whole order."""
-    from gateway.rules.complex_orders import legs_are_tied
-    from gateway.rules.rulebook import NoRuleInForce, rulebook_of
-
     orders = {(trade.key[:2], trade.complex_id): trade for trade in chosen if trade.complex_id}
     for leg in rest:
         if leg.complex_id and (named := orders.get((leg.key[:2], leg.complex_id))):
@@ -150,9 +132,7 @@ def _require_every_leg(chosen: list[Trade], rest: list[Trade], ground: "Ground")
                     raise BadInput(f"--trade: {why}, and are ruled together; name every leg")
 
 
-def _report(as_json: bool, desk: "Desk", filed: "Filed", given: int, quotes: Path | None) -> None:
-    from gateway.cli.desk.view import filing_rows, show_filing
-
+def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: Path | None) -> None:
     known = given - filed.added
     line = f"Filed {counted(filed.added, 'trade')} in {filed.filing}." + (
         f" {known:,} were filed before." if known else ""

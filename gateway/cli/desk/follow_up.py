@@ -3,22 +3,29 @@
 from collections import defaultdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir, connect
+from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import optional_time
+from gateway.cli.event.view import describe, drill_notice, period_row
 from gateway.cli.file_options import Timezone
 from gateway.cli.output import Json, listing, plain, report
+from gateway.cli.recorded_view import recorded_row
+from gateway.client.client import Client
+from gateway.client.events import Events
+from gateway.client.follow_up import FollowUp
 from gateway.errors import BadInput, ErrataError
+from gateway.files.corrections import write_corrections
+from gateway.files.tables import replacing
 from gateway.rules.times import SECOND, format_time
+from gateway.v1.event_pb2 import STAGE_DROPPED, Event
+from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES
+from gateway.wire.effects import duty_name
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.v1.event_pb2 import Event
-
-app = typer.Typer()
+app = App()
 
 InEvent = Annotated[str, typer.Option("--event", metavar="ID", help="Only this event's rulings.")]
 
@@ -43,36 +50,25 @@ _DUTIES = {
 
 
 @app.command()
-def owed(event: InEvent = "", profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+def owed(follow_up: FollowUp, event: InEvent = "", as_json: Json = False) -> None:
     """The rulings that still owe something, in the order to carry them out."""
-    with connect(profile, address) as client:
-        from gateway.cli.recorded_view import recorded_row
-        from gateway.client.follow_up import FollowUp
-        from gateway.wire.effects import duty_name
-
-        rows = [
-            recorded_row(each.ruling) | {"ruling": each.ruling.entry, "owed": list(map(duty_name, each.duties))}
-            for each in FollowUp(client).owed(event=event)
-        ]
+    rows = [
+        recorded_row(each.ruling) | {"ruling": each.ruling.entry, "owed": list(map(duty_name, each.duties))}
+        for each in follow_up.owed(event=event)
+    ]
     columns = ("ruling", "exchange", "trade_id", "outcome", "buyer_firm", "seller_firm", "owed")
     listing(as_json, rows, columns, "Nothing is owed.")
 
 
 @app.command()
 def files(
+    follow_up: FollowUp,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
     event: InEvent = "",
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Write what is owed: a notice for each firm, tape corrections and clearing corrections. Marks nothing done."""
-    with connect(profile, address) as client:
-        from gateway.client.follow_up import FollowUp
-        from gateway.files.corrections import write_corrections
-        from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES
-
-        due = list(FollowUp(client).owed(event=event))
+    due = list(follow_up.owed(event=event))
     written, through = write_corrections(out, due), due[-1].ruling.entry if due else None
     lines = [f"{path}: {counted(rows, 'row')}" for path, rows in written.items()]
     discloses = any(DUTY_DISCLOSE_PARTIES in each.duties for each in due)
@@ -85,6 +81,7 @@ def files(
 
 @app.command()
 def done(
+    follow_up: Acting[FollowUp],
     tasks: Annotated[list[Task], typer.Argument(metavar="WHAT...", help=", ".join(Task) + ".")],
     through: Annotated[int | None, typer.Option(metavar="RULING", help="Every ruling up to this one.")] = None,
     ruling: Annotated[list[int] | None, typer.Option(metavar="RULING", help="Or this ruling. Repeatable.")] = None,
@@ -92,48 +89,35 @@ def done(
     event: InEvent = "",
     at: Annotated[str | None, typer.Option(metavar="TIME", help="When it was done. Default: now.")] = None,
     timezone: Timezone = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Mark duties as done. A party's time to appeal runs from its notification."""
     if (through is None) == (not ruling):
         raise BadInput("give either --through or --ruling, so that no ruling is marked unseen")
     when, wanted = optional_time("at", at, timezone), {name for task in tasks for name in _DUTIES[task]}
-    with connect(profile, address, official) as client:
-        from gateway.client.follow_up import FollowUp
-        from gateway.wire.effects import duty_name
-
-        follow_up, chosen = FollowUp(client), defaultdict(list)
-        for each in follow_up.owed(event=event):
-            entry, trade = each.ruling.entry, each.ruling.ruling.trade
-            sides = {"notify_buyer": [trade.buyer_firm], "notify_seller": [trade.seller_firm]}
-            for duty in each.duties if entry in (ruling or ()) or entry <= (through or 0) else ():
-                firms = sides.get(duty_name(duty), [trade.buyer_firm, trade.seller_firm])
-                if duty_name(duty) in wanted and (not firm or firm in firms):
-                    chosen[duty].append(entry)
-        marked = {duty_name(duty): follow_up.done(duty, rulings, when) for duty, rulings in sorted(chosen.items())}
+    follow_up, chosen = follow_up, defaultdict(list)
+    for each in follow_up.owed(event=event):
+        entry, trade = each.ruling.entry, each.ruling.ruling.trade
+        sides = {"notify_buyer": [trade.buyer_firm], "notify_seller": [trade.seller_firm]}
+        for duty in each.duties if entry in (ruling or ()) or entry <= (through or 0) else ():
+            firms = sides.get(duty_name(duty), [trade.buyer_firm, trade.seller_firm])
+            if duty_name(duty) in wanted and (not firm or firm in firms):
+                chosen[duty].append(entry)
+    marked = {duty_name(duty): follow_up.done(duty, rulings, when) for duty, rulings in sorted(chosen.items())}
     lines = [f"{name.replace('_', ' ')}: done for {counted(number, 'ruling')}" for name, number in marked.items()]
     report(as_json, dict.fromkeys(sorted(wanted), 0) | marked, *(lines or ["None of that was owed."]))
 
 
 @app.command()
 def notice(
+    client: Client,
     event: Annotated[str, typer.Argument(metavar="ID", help="The event, such as SME-1.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it to this text file.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """A public notice of an event's agreed terms. It names no member."""
-    with connect(profile, address) as client:
-        from gateway.cli.event.view import describe, period_row
-        from gateway.client.events import Events
-        from gateway.files.tables import replacing
-
-        events = Events(client)
-        state, periods = events.status(event).event, events.periods(event)
+    events = Events(client)
+    state, periods = events.status(event).event, events.periods(event)
     lines = _notice(state, [line for period in periods for line in describe(period)])
     if out is not None:
         with replacing(out) as file:
@@ -142,10 +126,7 @@ def notice(
     report(as_json, row, *(lines if out is None else [f"Wrote {out}."]))
 
 
-def _notice(event: "Event", terms: list[str]) -> list[str]:
-    from gateway.cli.event.view import drill_notice
-    from gateway.v1.event_pb2 import STAGE_DROPPED
-
+def _notice(event: Event, terms: list[str]) -> list[str]:
     name = event.opened.event
     if event.stage == STAGE_DROPPED or not event.determination.measure.significant:
         raise ErrataError(f"{name} is not a Significant Market Event, so it has no terms to announce")

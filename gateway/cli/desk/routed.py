@@ -1,23 +1,27 @@
 """errata routed: filing across exchanges, under paragraph (c)(2)(C)."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir, connect
+from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import GroundName, Reason, choice, entries
 from gateway.cli.file_options import Dates, Timezone, read_options
 from gateway.cli.output import Json, listing, report
+from gateway.cli.recorded_view import time_or_none
+from gateway.client.client import Client
+from gateway.client.linkage_filings import LinkageFilings
 from gateway.errors import BadInput
 from gateway.rules.prices import decimal
+from gateway.rules.ruling import Ground
 from gateway.rules.times import format_time
+from gateway.v1.linkage_filing_pb2 import LinkageFilingState
+from gateway.wire.stated import RoutedFill
+from gateway.wire.trades import GROUND, OUTCOME, SIDE
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.v1.linkage_filing_pb2 import LinkageFilingState
-
-app = typer.Typer()
+app = App()
 
 _COLUMNS = (
     *("linkage_filing", "exchange", "filer", "routed_exec_id", "series", "quantity", "price", "ground"),
@@ -27,21 +31,17 @@ _COLUMNS = (
 
 @app.command()
 def file(
+    filings: Acting[LinkageFilings],
     exchange: Annotated[str, typer.Argument(metavar="MIC", help="The executing exchange.")],
     fills: Annotated[Path, typer.Option(metavar="FILE", help="routed_exec_id, series, time, price, quantity...")],
     ground: GroundName = "obvious",
     routed_from: Annotated[str, typer.Option(metavar="MIC", help="For a router: whom it files for.")] = "",
     timezone: Timezone = None,
     date_order: Dates = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """File routed trades with the exchange that executed them. The gateway's clock is the time of receipt."""
     from gateway.files.records import read_records
-    from gateway.rules.ruling import Ground
-    from gateway.wire.stated import RoutedFill
 
     chosen, routed = (
         choice("ground", ground, Ground),
@@ -49,10 +49,7 @@ def file(
     )
     if not routed:
         raise BadInput(f"{fills}: there are no trades to file")
-    with connect(profile, address, official) as client:
-        from gateway.client.linkage_filings import LinkageFilings
-
-        filed = LinkageFilings(client).file(exchange, routed, chosen, routed_from=routed_from)
+    filed = filings.file(exchange, routed, chosen, routed_from=routed_from)
     received = format_time(filed[-1].received_at) if filed else None
     line = f"{exchange} received {counted(len(filed), 'trade')} at {received}." if filed else "They were filed already."
     report(as_json, {"filed": len(filed), "filed_before": len(routed) - len(filed), "received_at": received}, line)
@@ -60,39 +57,27 @@ def file(
 
 @app.command()
 def decline(
+    client: Acting[Client],
     filings: Annotated[list[int], typer.Argument(metavar="FILING...", help="As errata routed list numbers them.")],
     reason: Reason,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """For the executing exchange, where it has no such trade. The filer reads the reason."""
-    with connect(profile, address, official) as client:
-        from gateway.client.linkage_filings import LinkageFilings
-
-        LinkageFilings(client).decline(entries(filings), reason)
+    LinkageFilings(client).decline(entries(filings), reason)
     report(as_json, {"declined": filings}, f"Declined {counted(len(set(filings)), 'filing')}.")
 
 
 @app.command("list")
 def list_filings(
+    filings: LinkageFilings,
     only_open: Annotated[bool, typer.Option("--open", help="Only those with no answer.")] = False,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Those that you filed or that were filed with you, each with its answer."""
-    with connect(profile, address) as client:
-        from gateway.client.linkage_filings import LinkageFilings
-
-        listing(as_json, map(_row, LinkageFilings(client).all(open=only_open)), _COLUMNS, "No linkage filings.")
+    listing(as_json, map(_row, filings.all(open=only_open)), _COLUMNS, "No linkage filings.")
 
 
-def _row(state: "LinkageFilingState") -> dict[str, Any]:
-    from gateway.cli.recorded_view import time_or_none
-    from gateway.wire.trades import GROUND, OUTCOME, SIDE
-
+def _row(state: LinkageFilingState) -> dict[str, Any]:
     filed, fill, answer, effect = state.filed, state.filed.fill, state.answer, state.answer.effect
     return {
         "linkage_filing": state.linkage_filing,

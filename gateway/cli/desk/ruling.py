@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir
+from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import (
     AdjustedPrice,
     FilingId,
@@ -15,30 +15,32 @@ from gateway.cli.desk.common import (
     QuotesFile,
     TheoreticalPrice,
     choice,
-    desk_of,
     open_claims,
     price_option,
     quotes_in,
 )
+from gateway.cli.desk.view import filing_rows, show_filing, show_table
 from gateway.cli.file_options import Dates, Timezone, read_options
 from gateway.cli.output import Json, say
+from gateway.cli.recorded_view import recorded_row
+from gateway.client.desk import Desk
 from gateway.errors import BadInput
+from gateway.rules.ruling import Ground, Outcome
+from gateway.wire.stated import Stated
 from gateway.wording import counted
 
-app = typer.Typer()
+app = App()
 
 
 @app.command()
 def rule(
+    desk: Acting[Desk],
     filing: FilingId,
     only: Only = None,
     outcome: OutcomeName = None,
     adjusted_price: AdjustedPrice = None,
     theoretical_price: TheoreticalPrice = None,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why you depart from the proposed ruling.")] = "",
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Adopt the proposed rulings or, with --trade and --outcome, rule otherwise. Claims that wait stay open."""
@@ -48,48 +50,34 @@ def rule(
         raise BadInput("--outcome needs --trade, to say which trades it is for")
     adjusted = price_option("adjusted-price", adjusted_price)
     theoretical = price_option("theoretical-price", theoretical_price)
-    with desk_of(profile, address, official) as desk:
-        from gateway.cli.desk.view import filing_rows, show_filing
-        from gateway.rules.ruling import Outcome
-        from gateway.wire.stated import Stated
-
-        instead = (
-            None
-            if outcome is None
-            else Stated(choice("outcome", outcome, Outcome), adjusted, theoretical, reason=reason)
-        )
-        claims = [claim.claim for claim in open_claims(desk, filing, only)] if only else None
-        ruled = desk.rule(filing, claims, instead).ruled
-        if not as_json:
-            say(f"Recorded {counted(ruled, 'ruling')}.", "")
-        show_filing(as_json, filing, filing_rows(desk, filing))
+    instead = (
+        None if outcome is None else Stated(choice("outcome", outcome, Outcome), adjusted, theoretical, reason=reason)
+    )
+    claims = [claim.claim for claim in open_claims(desk, filing, only)] if only else None
+    ruled = desk.rule(filing, claims, instead).ruled
+    if not as_json:
+        say(f"Recorded {counted(ruled, 'ruling')}.", "")
+    show_filing(as_json, filing, filing_rows(desk, filing))
 
 
 @app.command()
 def record(
+    desk: Acting[Desk],
     rulings: Annotated[Path, typer.Option(metavar="FILE", help="A trades file with an outcome for each trade.")],
     ground: GroundName,
     quotes: QuotesFile = None,
     timezone: Timezone = None,
     date_order: Dates = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Record rulings that you made yourself. One that the evidence contradicts needs a reason. Safe to run again."""
     from gateway.files.stated import read_stated
-    from gateway.rules.ruling import Ground
 
     chosen, options = choice("ground", ground, Ground), read_options(timezone, date_order)
     stated = read_stated(rulings, options)
     if not stated:
         raise BadInput(f"{rulings}: there are no rulings to record")
-    with desk_of(profile, address, official) as desk:
-        from gateway.cli.desk.view import show_table
-        from gateway.cli.recorded_view import recorded_row
-
-        rows = [recorded_row(each) for each in desk.record(stated, chosen, quotes_in(quotes, options))]
+    rows = [recorded_row(each) for each in desk.record(stated, chosen, quotes_in(quotes, options))]
     show_table(as_json, rows, "Nothing is new.")
     if not as_json:
         departures = counted(sum(row["departure"] is not None for row in rows), "departure")

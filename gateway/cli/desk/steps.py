@@ -4,28 +4,30 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir
-from gateway.cli.desk.common import FilingId, Only, Reason, desk_of, open_claims, price_option
+from gateway.cli.connect import Acting, App
+from gateway.cli.desk.common import FilingId, Only, Reason, open_claims, price_option
+from gateway.cli.desk.view import filing_rows, show_filing
 from gateway.cli.file_options import Timezone, read_options
 from gateway.cli.output import Json, report
+from gateway.client.desk import Desk
 from gateway.errors import BadInput
 from gateway.files.options import ReadOptions
 from gateway.rules.trade import Side
+from gateway.v1.desk_pb2 import ClaimState, Step
+from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE, OUTCOME_UNTIMELY
+from gateway.wire.trades import decode_ruling
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.client.desk import Desk
-    from gateway.v1.desk_pb2 import ClaimState, Step
-
-app = typer.Typer()
+app = App()
 
 
 @app.command()
 def price(
+    desk: Acting[Desk],
     filing: FilingId,
     amount: Annotated[
         str | None, typer.Option("--price", metavar="PRICE", help="For the trades of one series.")
@@ -35,129 +37,86 @@ def price(
     provider: Annotated[bool, typer.Option("--provider", help="The third-party provider supplied it.")] = False,
     only: Only = None,
     timezone: Timezone = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Set Theoretical Price where the rule leaves it to an Official."""
     if (amount is None) == (prices is None):
         raise BadInput("give either --price or --prices")
-    with desk_of(profile, address, official) as desk:
-        from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE
-
-        claims = open_claims(desk, filing, only)
-        if prices is not None:
-            changed = desk.take(_priced_by_file(claims, prices, basis, provider, read_options(timezone)))
-        else:
-            wanted = [
-                claim
-                for claim in claims
-                if claim.proposed.outcome == OUTCOME_NEEDS_PRICE or (only and claim.proposed.HasField("price_source"))
-            ]
-            if (series := len({claim.filed.trade.series for claim in wanted})) != 1:
-                advice = "name trades with --trade, or give --prices" if series else "the quotes decide"
-                raise BadInput(f"{series:,} series in {filing} need a price: {advice}")
-            changed = desk.price(_numbers(wanted), price_option("price", amount) or 0, basis, provider=provider)
-        _report(as_json, desk, filing, changed)
+    claims = open_claims(desk, filing, only)
+    if prices is not None:
+        changed = desk.take(_priced_by_file(claims, prices, basis, provider, read_options(timezone)))
+    else:
+        wanted = [
+            claim
+            for claim in claims
+            if claim.proposed.outcome == OUTCOME_NEEDS_PRICE or (only and claim.proposed.HasField("price_source"))
+        ]
+        if (series := len({claim.filed.trade.series for claim in wanted})) != 1:
+            advice = "name trades with --trade, or give --prices" if series else "the quotes decide"
+            raise BadInput(f"{series:,} series in {filing} need a price: {advice}")
+        changed = desk.price(_numbers(wanted), price_option("price", amount) or 0, basis, provider=provider)
+    _report(as_json, desk, filing, changed)
 
 
 @app.command()
-def extend(
-    filing: FilingId,
-    reason: Reason,
-    only: Only = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def extend(desk: Acting[Desk], filing: FilingId, reason: Reason, only: Only = None, as_json: Json = False) -> None:
     """Extend the time for a late filing, where your rule allows it."""
-    with desk_of(profile, address, official) as desk:
-        from gateway.v1.ruling_pb2 import OUTCOME_UNTIMELY
-
-        late = [each for each in open_claims(desk, filing, only) if only or each.proposed.outcome == OUTCOME_UNTIMELY]
-        _report(as_json, desk, filing, desk.extend(_numbers(late), reason))
+    late = [each for each in open_claims(desk, filing, only) if only or each.proposed.outcome == OUTCOME_UNTIMELY]
+    _report(as_json, desk, filing, desk.extend(_numbers(late), reason))
 
 
 @app.command()
-def override(
-    filing: FilingId,
-    reason: Reason,
-    only: Only = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def override(desk: Acting[Desk], filing: FilingId, reason: Reason, only: Only = None, as_json: Json = False) -> None:
     """Stop waiting for an open event. A ruling that you then make takes the trade out of the event's hands."""
-    with desk_of(profile, address, official) as desk:
-        waiting = [claim for claim in open_claims(desk, filing, only) if only or claim.waits_for]
-        _report(as_json, desk, filing, desk.override(_numbers(waiting), reason))
+    waiting = [claim for claim in open_claims(desk, filing, only) if only or claim.waits_for]
+    _report(as_json, desk, filing, desk.override(_numbers(waiting), reason))
 
 
 @app.command()
 def confirm(
+    desk: Acting[Desk],
     filing: FilingId,
     by: Annotated[Side, typer.Option("--by", help="The party that confirmed.")],
     how: Annotated[str, typer.Option(metavar="TEXT", help="Such as who said so, and by what means.")],
     only: Only = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Record one firm's confirmation of a mutual agreement."""
-    with desk_of(profile, address, official) as desk:
-        claims = open_claims(desk, filing, only)
-        firms = {getattr(claim.filed.trade, f"{by}_firm") for claim in claims}
-        if len(firms) > 1:
-            raise BadInput(f"these trades have {len(firms):,} firms as {by}; name one firm's with --trade")
-        _report(as_json, desk, filing, desk.confirm(_numbers(claims), by, how))
+    claims = open_claims(desk, filing, only)
+    firms = {getattr(claim.filed.trade, f"{by}_firm") for claim in claims}
+    if len(firms) > 1:
+        raise BadInput(f"these trades have {len(firms):,} firms as {by}; name one firm's with --trade")
+    _report(as_json, desk, filing, desk.confirm(_numbers(claims), by, how))
 
 
 @app.command()
-def permit(
-    filing: FilingId,
-    reason: Reason,
-    only: Only = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def permit(desk: Acting[Desk], filing: FilingId, reason: Reason, only: Only = None, as_json: Json = False) -> None:
     """Find that an agreed price was permissible at the execution, though the quotes do not show it."""
-    with desk_of(profile, address, official) as desk:
-        _report(as_json, desk, filing, desk.permit(_numbers(open_claims(desk, filing, only)), reason))
+    _report(as_json, desk, filing, desk.permit(_numbers(open_claims(desk, filing, only)), reason))
 
 
 @app.command()
 def withdraw(
+    desk: Acting[Desk],
     filing: FilingId,
     reason: Reason,
     only: Only = None,
     both_parties: Annotated[bool, typer.Option("--both-parties", help="As some rules before 2015 required.")] = False,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Withdraw a filing's open claims. To correct a trade, withdraw it and file it again with --received-at."""
-    with desk_of(profile, address, official) as desk:
-        claims = _numbers(open_claims(desk, filing, only))
-        _report(as_json, desk, filing, desk.withdraw(claims, reason, both_parties=both_parties))
+    claims = _numbers(open_claims(desk, filing, only))
+    _report(as_json, desk, filing, desk.withdraw(claims, reason, both_parties=both_parties))
 
 
-def _numbers(claims: Sequence["ClaimState"]) -> list[int]:
+def _numbers(claims: Sequence[ClaimState]) -> list[int]:
     return [claim.claim for claim in claims]
 
 
 def _priced_by_file(
-    claims: Sequence["ClaimState"], path: Path, basis: str, provider: bool, options: ReadOptions
-) -> list["Step"]:
+    claims: Sequence[ClaimState], path: Path, basis: str, provider: bool, options: ReadOptions
+) -> list[Step]:
     from gateway.files.prices import read_prices, with_prices
-    from gateway.v1.desk_pb2 import Step
-    from gateway.wire.trades import decode_ruling
 
     rulings = [decode_ruling(claim.proposed) for claim in claims]
     rows = {
@@ -176,9 +135,7 @@ def _priced_by_file(
     return steps
 
 
-def _report(as_json: bool, desk: "Desk", filing: str, changed: int) -> None:
-    from gateway.cli.desk.view import filing_rows, show_filing
-
+def _report(as_json: bool, desk: Desk, filing: str, changed: int) -> None:
     report(as_json, {"filing": filing, "changed": changed}, f"Recorded for {counted(changed, 'trade')}.", "")
     if not as_json:
         show_filing(False, filing, filing_rows(desk, filing))

@@ -1,21 +1,25 @@
 """Looking: a filing, the queue, one member's trades, and fees."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.connect import Address, ProfileDir, connect
-from gateway.cli.desk.common import FilingId, date_option, desk_of
+from gateway.cli.connect import App
+from gateway.cli.desk.common import FilingId, date_option
+from gateway.cli.desk.view import filing_rows, show_filing
 from gateway.cli.output import Json, listing, say
+from gateway.client.client import Client
+from gateway.client.desk import Desk
+from gateway.client.desk_queue import desk_queue
+from gateway.client.follow_up import FollowUp, MemberTrade
+from gateway.files.tables import write_csv
 from gateway.rules.prices import decimal, dollars
 from gateway.rules.times import SECOND, format_time, iso_trade_date
+from gateway.wire.trades import OUTCOME
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.client.follow_up import MemberTrade
-
-app = typer.Typer()
+app = App()
 
 _WORKSHEET = ("trade_id", "series", "time", "official_price", "basis", "why")
 _MEMBER = (
@@ -26,22 +30,16 @@ _MEMBER = (
 
 @app.command()
 def show(
+    desk: Desk,
     filing: FilingId,
     worksheet: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the trades that need a price, to fill in.")
     ] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """A filing's trades, each with its ruling or the one proposed."""
-    with desk_of(profile, address) as desk:
-        from gateway.cli.desk.view import filing_rows, show_filing
-
-        rows = filing_rows(desk, filing)
+    rows = filing_rows(desk, filing)
     if worksheet is not None:
-        from gateway.files.tables import write_csv
-
         wanted = (row for row in rows if row["outcome"] == "needs_price")
         write_csv(
             worksheet, _WORKSHEET, (row | {"time": row["lookup_time"], "why": row["explanation"]} for row in wanted)
@@ -50,12 +48,9 @@ def show(
 
 
 @app.command()
-def queue(profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+def queue(client: Client, as_json: Json = False) -> None:
     """What is open: first what has a deadline, soonest first, then the rest, oldest first."""
-    with connect(profile, address) as client:
-        from gateway.client.desk_queue import desk_queue
-
-        items, now = desk_queue(client), client.clock()
+    items, now = desk_queue(client), client.clock()
     unit = 1 if as_json else SECOND
     rows = [
         item._asdict()
@@ -74,20 +69,15 @@ def queue(profile: ProfileDir = None, address: Address = None, as_json: Json = F
 
 @app.command()
 def firm(
+    follow_up: FollowUp,
     name: Annotated[str, typer.Argument(metavar="FIRM", help="As your trades name it.")],
     day: Annotated[str | None, typer.Option("--date", metavar="YYYY-MM-DD", help="Default: every day.")] = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """For a member who phones: its trades, ruled or pending, with status and net dollars."""
-    with connect(profile, address) as client:
-        from gateway.client.follow_up import FollowUp
-
-        follow_up = FollowUp(client)
-        trades = follow_up.trades_of(name, None if day is None else date_option(day))
-        days = {iso_trade_date(each.trade.time) for each in trades}
-        charged = sum(fee.amount for fee in follow_up.fees(name) if fee.trade_date in days)
+    trades = follow_up.trades_of(name, None if day is None else date_option(day))
+    days = {iso_trade_date(each.trade.time) for each in trades}
+    charged = sum(fee.amount for fee in follow_up.fees(name) if fee.trade_date in days)
     listing(as_json, map(_member_row, trades), _MEMBER, f"No trade of {name} is ruled or pending.")
     if trades and not as_json:
         # A firm that traded with itself has two rows for one trade.
@@ -100,27 +90,19 @@ def firm(
 
 @app.command()
 def fees(
-    name: Annotated[str, typer.Option("--firm", metavar="FIRM")] = "",
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
+    follow_up: FollowUp, name: Annotated[str, typer.Option("--firm", metavar="FIRM")] = "", as_json: Json = False
 ) -> None:
     """Charges for failed catastrophic claims and lost appeals."""
     columns = ("exchange", "firm", "trade_id", "trade_date", "ruling", "paragraph", "amount")
-    with connect(profile, address) as client:
-        from gateway.client.follow_up import FollowUp
-
-        rows = [
-            {column: getattr(fee, column) or None for column in columns} | {"amount": decimal(fee.amount)}
-            for fee in FollowUp(client).fees(name)
-        ]
+    rows = [
+        {column: getattr(fee, column) or None for column in columns} | {"amount": decimal(fee.amount)}
+        for fee in follow_up.fees(name)
+    ]
     listing(as_json, rows, columns, "No fees.")
 
 
-def _member_row(each: "MemberTrade") -> dict[str, Any]:
+def _member_row(each: MemberTrade) -> dict[str, Any]:
     """Nothing of the other party, since it is read out."""
-    from gateway.wire.trades import OUTCOME
-
     trade, ruling = each.trade, each.ruling.ruling if each.ruling else None
     outcome = str(OUTCOME.decode(ruling.outcome)) if ruling else None
     return {

@@ -4,19 +4,24 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir
-from gateway.cli.event.common import End, EventId, ProposalId, Reason, References, Start, events_of, report_step
+from gateway.cli.connect import Acting, App
+from gateway.cli.event.common import End, EventId, ProposalId, Reason, References, Start, report_step
 from gateway.cli.event.terms import Nullify, QuotesFrom, Where, period_options
+from gateway.cli.event.view import drill_notice
 from gateway.cli.file_options import Timezone
 from gateway.cli.output import Json, say
+from gateway.cli.recorded_view import recorded_row
 from gateway.cli.rulings_view import show_rulings
+from gateway.client.events import Events
 from gateway.errors import BadInput
+from gateway.wire.terms import terms_digest
 
-app = typer.Typer()
+app = App()
 
 
 @app.command()
 def propose(
+    events: Acting[Events],
     event: EventId,
     start: Start,
     end: End,
@@ -26,25 +31,20 @@ def propose(
     where: Where = None,
     further: Annotated[bool, typer.Option("--further", help="Add this period to the agreed terms.")] = False,
     timezone: Timezone = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Propose a review period and reference times, and back them."""
     period = period_options(start, end, references, quotes_from, nullify, where, timezone)
-    with events_of(profile, address, official) as events:
-        from gateway.wire.terms import terms_digest
-
-        kept = events.periods(event) if further else ()
-        # Run again after its period is agreed, it names the same terms.
-        others = [each for each in kept if terms_digest([each]) != terms_digest([period])]
-        proposal = events.propose(event, [*others, period])
-        report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
+    kept = events.periods(event) if further else ()
+    # Run again after its period is agreed, it names the same terms.
+    others = [each for each in kept if terms_digest([each]) != terms_digest([period])]
+    proposal = events.propose(event, [*others, period])
+    report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
 
 
 @app.command()
 def preview(
+    events: Events,
     event: EventId,
     proposal: Annotated[str | None, typer.Argument(metavar="[PROPOSAL]", help="Or give --start and --end.")] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME")] = None,
@@ -54,8 +54,6 @@ def preview(
     nullify: Nullify = None,
     where: Where = None,
     timezone: Timezone = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Show what a proposal, or any terms, would do to your own trades. Records nothing."""
@@ -63,56 +61,27 @@ def preview(
     if spelt_out and (proposal or not start or not end):
         raise BadInput("give either a proposal, or terms with --start and --end")
     periods = (period_options(start, end, references, quotes_from, nullify, where, timezone),) if start and end else ()
-    with events_of(profile, address) as events:
-        from gateway.cli.event.view import drill_notice
-        from gateway.cli.recorded_view import recorded_row
-
-        show_rulings(as_json, map(recorded_row, events.preview(event, periods or events.periods(event, proposal))))
-        if not as_json:
-            say(*drill_notice(events.status(event).event))
+    show_rulings(as_json, map(recorded_row, events.preview(event, periods or events.periods(event, proposal))))
+    if not as_json:
+        say(*drill_notice(events.status(event).event))
 
 
 @app.command()
-def accept(
-    event: EventId,
-    proposal: ProposalId,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def accept(events: Acting[Events], event: EventId, proposal: ProposalId, as_json: Json = False) -> None:
     """Back a proposal, in place of any other."""
-    with events_of(profile, address, official) as events:
-        events.accept(event, proposal)
-        report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
+    events.accept(event, proposal)
+    report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
 
 
 @app.command()
-def reject(
-    event: EventId,
-    proposal: ProposalId,
-    reason: Reason,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def reject(events: Acting[Events], event: EventId, proposal: ProposalId, reason: Reason, as_json: Json = False) -> None:
     """Reject a proposal, with a reason that every exchange sees."""
-    with events_of(profile, address, official) as events:
-        events.reject(event, proposal, reason)
-        report_step(as_json, events, event, {"proposal": proposal}, f"You reject {proposal}.")
+    events.reject(event, proposal, reason)
+    report_step(as_json, events, event, {"proposal": proposal}, f"You reject {proposal}.")
 
 
 @app.command()
-def conclude(
-    event: EventId,
-    proposal: ProposalId,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def conclude(events: Acting[Events], event: EventId, proposal: ProposalId, as_json: Json = False) -> None:
     """Make a majority's terms agreed without the silent, once the answer period has passed."""
-    with events_of(profile, address, official) as events:
-        events.conclude(event, proposal)
-        report_step(as_json, events, event, {"proposal": proposal})
+    events.conclude(event, proposal)
+    report_step(as_json, events, event, {"proposal": proposal})

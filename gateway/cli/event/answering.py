@@ -3,44 +3,42 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir
-from gateway.cli.event.common import EventId, Reason, events_of, report_step
+from gateway.cli.connect import Acting, App
+from gateway.cli.event.common import EventId, Reason, report_step
 from gateway.cli.file_options import Dates, Timezone, read_options
 from gateway.cli.output import Json, progress, warn
+from gateway.client.client import Client
+from gateway.client.events import Events
+from gateway.client.roster import Roster
 from gateway.errors import BadInput
 from gateway.rules.trade import Trade
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.client.client import Client
-
-app = typer.Typer()
+app = App()
 
 
 @app.command("open")
 def open_event(
+    events: Acting[Events],
     reason: Reason,
     drill: Annotated[bool, typer.Option("--drill", help="Practice: its rulings bind no trade.")] = False,
     rulebook: Annotated[str, typer.Option(metavar="VERSION", help="For a drill: rule every trade under this.")] = "",
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Tell every exchange of a suspected event, or of a drill."""
     if rulebook and not drill:
         raise BadInput("--rulebook needs --drill: a real trade is ruled under the rulebook of its date")
-    with events_of(profile, address, official) as events:
-        event = events.open(reason, drill=drill, rulebook=rulebook)
-        report_step(as_json, events, event, {}, f"Opened {event}.")
+    event = events.open(reason, drill=drill, rulebook=rulebook)
+    report_step(as_json, events, event, {}, f"Opened {event}.")
 
 
 @app.command()
 def share(
+    events: Acting[Events],
     event: EventId,
     trades: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own suspect executions.")] = None,
     quotes: Annotated[Path | None, typer.Option(metavar="FILE", help="The quotes to judge them by.")] = None,
@@ -48,65 +46,49 @@ def share(
     replace_quotes: Annotated[bool, typer.Option("--replace-quotes", help="Drop the quotes shared before.")] = False,
     timezone: Timezone = None,
     date_order: Dates = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Upload and seal trades and quotes. Safe to run again, and to add more later."""
     if quotes is None and (trades is None or replace_quotes):
         raise BadInput("--replace-quotes needs --quotes" if replace_quotes else "give --trades, --quotes or both")
     options = read_options(timezone, date_order)
-    with events_of(profile, address, official) as events:
-        from gateway.files.quotes import read_quotes
-        from gateway.files.trades import read_trades
+    from gateway.files.quotes import read_quotes
+    from gateway.files.trades import read_trades
 
-        own = read_trades(trades, options) if trades else []
-        market = read_quotes(quotes, options) if quotes else None
-        _warn_of_strangers(events.client, own)
-        with progress("Uploading") as advance:
-            shared = events.share(event, own, market, correct=correct, replace_quotes=replace_quotes, progress=advance)
-        line = f"Shared {counted(shared.trades_added, 'new trade')} and {counted(shared.quotes_added, 'new quote')}."
-        line += f" Corrected {shared.trades_corrected:,} trades." if shared.trades_corrected else ""
-        report_step(as_json, events, event, asdict(shared), line)
+    own = read_trades(trades, options) if trades else []
+    market = read_quotes(quotes, options) if quotes else None
+    _warn_of_strangers(events.client, own)
+    with progress("Uploading") as advance:
+        shared = events.share(event, own, market, correct=correct, replace_quotes=replace_quotes, progress=advance)
+    line = f"Shared {counted(shared.trades_added, 'new trade')} and {counted(shared.quotes_added, 'new quote')}."
+    line += f" Corrected {shared.trades_corrected:,} trades." if shared.trades_corrected else ""
+    report_step(as_json, events, event, asdict(shared), line)
 
 
 @app.command()
-def decline(
-    event: EventId,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def decline(events: Acting[Events], event: EventId, as_json: Json = False) -> None:
     """Answer that none of your trades is affected."""
-    with events_of(profile, address, official) as events:
-        events.decline(event)
-        report_step(as_json, events, event, {}, f"Declined {event}. You can still share later.")
+    events.decline(event)
+    report_step(as_json, events, event, {}, f"Declined {event}. You can still share later.")
 
 
 @app.command()
 def withdraw(
+    events: Acting[Events],
     event: EventId,
     trade_ids: Annotated[list[str], typer.Argument(metavar="TRADE_ID...")],
     reason: Reason,
     date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="Needed if an id was used on two days.")] = "",
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Take back shared trades that have not been ruled."""
-    with events_of(profile, address, official) as events:
-        unique = list(dict.fromkeys(trade_ids))
-        events.withdraw(event, unique, reason, date)
-        report_step(as_json, events, event, {"withdrawn": len(unique)}, f"Trades withdrawn: {len(unique):,}.")
+    unique = list(dict.fromkeys(trade_ids))
+    events.withdraw(event, unique, reason, date)
+    report_step(as_json, events, event, {"withdrawn": len(unique)}, f"Trades withdrawn: {len(unique):,}.")
 
 
-def _warn_of_strangers(client: "Client", trades: Sequence[Trade]) -> None:
+def _warn_of_strangers(client: Client, trades: Sequence[Trade]) -> None:
     """A misspelt router would never hear of its busts."""
-    from gateway.client.roster import Roster
-
     named = {name for trade in trades for name in (trade.routed_from, trade.router)} - {""}
     if strangers := named and named - {each.name for each in Roster(client).get().participants}:
         warn(f"not enrolled, so their linkage notices will wait until they are: {', '.join(sorted(strangers))}")

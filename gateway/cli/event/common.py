@@ -1,21 +1,17 @@
 """What the subcommands share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.connect import connect
+from gateway.cli.event.view import summary_row, where_it_stands
 from gateway.cli.file_options import read_options
 from gateway.cli.output import report, warn
+from gateway.client.events import Events
+from gateway.client.prices import Prices
 from gateway.errors import BadInput
-
-if TYPE_CHECKING:
-    from gateway.client.events import Events
-    from gateway.client.prices import Prices
-    from gateway.v1.event_pb2 import OfficialPrice
+from gateway.v1.event_pb2 import OfficialPrice
 
 EventId = Annotated[str, typer.Argument(metavar="ID", help="The event, such as SME-1 or DRILL-2.")]
 ProposalId = Annotated[str, typer.Argument(metavar="PROPOSAL", help="Such as P1.")]
@@ -29,18 +25,9 @@ References = Annotated[
 PricesFile = Annotated[
     Path | None, typer.Option("--prices", metavar="FILE", help="Officials' prices, such as a filled-in worksheet.")
 ]
-Provider = Annotated[bool, typer.Option("--provider", help="The prices are the third-party provider's, uncorrected.")]
 
 
-@contextmanager
-def events_of(profile: Path | None, address: str | None, official: str | None = None) -> Iterator["Events"]:
-    with connect(profile, address, official) as client:
-        from gateway.client.events import Events
-
-        yield Events(client)
-
-
-def given_prices(desk: "Prices", path: Path | None, provider: bool, timezone: str | None) -> list["OfficialPrice"]:
+def given_prices(desk: Prices, path: Path | None, provider: bool, timezone: str | None) -> list[OfficialPrice]:
     if path is None:
         if provider:
             raise BadInput("--provider needs --prices")
@@ -53,9 +40,7 @@ def given_prices(desk: "Prices", path: Path | None, provider: bool, timezone: st
     return prices
 
 
-def report_step(as_json: bool, events: "Events", event: str, row: dict[str, Any], *lines: str) -> None:
+def report_step(as_json: bool, events: Events, event: str, row: dict[str, Any], *lines: str) -> None:
     """What a command did, and where that leaves the event."""
-    from gateway.cli.event.view import summary_row, where_it_stands
-
     state = events.status(event).event
     report(as_json, summary_row(state) | row, *lines, *where_it_stands(state))

@@ -5,34 +5,32 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir, connect
-from gateway.cli.event.common import EventId, PricesFile, Provider, given_prices
-from gateway.cli.file_options import Timezone
+from gateway.cli.connect import Acting, App
+from gateway.cli.event.common import EventId, PricesFile, given_prices
+from gateway.cli.file_options import Provider, Timezone
 from gateway.cli.output import Json, listing, report
+from gateway.client.client import Client
+from gateway.client.prices import WORKSHEET_COLUMNS, Prices
 from gateway.errors import BadInput
+from gateway.files.tables import write_csv
 from gateway.rules.prices import decimal
 from gateway.rules.times import format_time
 
-app = typer.Typer()
+app = App()
 
 
 @app.command()
 def worksheet(
+    client: Client,
     event: EventId,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Write a row, with nearby quotes, for each series and look-up time that needs an Official's price."""
     if out.exists() and not overwrite:
         raise BadInput(f"{out} exists and may hold an Official's work; choose another name, or add --overwrite")
-    with connect(profile, address) as client:
-        from gateway.client.prices import WORKSHEET_COLUMNS, Prices
-        from gateway.files.tables import write_csv
-
-        rows = Prices(client, event).worksheet()
+    rows = Prices(client, event).worksheet()
     write_csv(out, WORKSHEET_COLUMNS, rows)
     trades = sum(row["trades"] for row in rows)
     report(
@@ -45,60 +43,47 @@ def worksheet(
 
 @app.command()
 def publish(
+    client: Acting[Client],
     event: EventId,
     prices: PricesFile = None,
     provider: Provider = False,
     timezone: Timezone = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Show your Officials' prices to every exchange: those in a file, or else all that you have set."""
-    with connect(profile, address, official) as client:
-        from gateway.client.prices import Prices
-
-        desk = Prices(client, event)
-        given = given_prices(desk, prices, provider, timezone)
-        count = desk.publish() if prices is None else desk.set(given, publish=True)
+    desk = Prices(client, event)
+    given = given_prices(desk, prices, provider, timezone)
+    count = desk.publish() if prices is None else desk.set(given, publish=True)
     report(as_json, {"event": event, "published": count}, f"Prices published: {count:,}.")
 
 
 @app.command()
 def adopt(
+    client: Acting[Client],
     event: EventId,
     exchange: Annotated[str, typer.Argument(metavar="MIC")],
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Take another exchange's published prices wherever your trades wait for one."""
-    with connect(profile, address, official) as client:
-        from gateway.client.prices import Prices
-
-        count = Prices(client, event).adopt(exchange)
+    count = Prices(client, event).adopt(exchange)
     report(as_json, {"event": event, "adopted": count}, f"Prices adopted from {exchange}: {count:,}.")
 
 
 @app.command("prices")
-def list_prices(event: EventId, profile: ProfileDir = None, address: Address = None, as_json: Json = False) -> None:
+def list_prices(client: Client, event: EventId, as_json: Json = False) -> None:
     """List your Officials' prices and those that others published."""
-    with connect(profile, address) as client:
-        from gateway.client.prices import Prices
-
-        rows = [
-            {
-                "series": each.price.series,
-                "time": format_time(each.price.lookup_time),
-                "exchange": each.exchange,
-                "official_price": decimal(each.price.price),
-                "official": each.official,
-                "provider_priced": each.price.provider_priced,
-                "published": each.published,
-                "adopted_from": each.price.adopted_from or None,
-                "basis": each.price.basis,
-            }
-            for each in sorted(Prices(client, event).known(), key=lambda e: (e.price.series, e.price.lookup_time))
-        ]
+    rows = [
+        {
+            "series": each.price.series,
+            "time": format_time(each.price.lookup_time),
+            "exchange": each.exchange,
+            "official_price": decimal(each.price.price),
+            "official": each.official,
+            "provider_priced": each.price.provider_priced,
+            "published": each.published,
+            "adopted_from": each.price.adopted_from or None,
+            "basis": each.price.basis,
+        }
+        for each in sorted(Prices(client, event).known(), key=lambda e: (e.price.series, e.price.lookup_time))
+    ]
     listing(as_json, rows, list(rows[0]) if rows else (), "No price has been set.")

@@ -1,53 +1,47 @@
 """Ruling, and ending an event."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import Address, Official, ProfileDir
-from gateway.cli.event.common import EventId, PricesFile, Provider, Reason, events_of, given_prices, report_step
-from gateway.cli.file_options import Timezone
+from gateway.cli.connect import Acting, App
+from gateway.cli.event.common import EventId, PricesFile, Reason, given_prices, report_step
+from gateway.cli.event.view import drill_notice
+from gateway.cli.file_options import Provider, Timezone
 from gateway.cli.output import Json, progress, say, warn
+from gateway.cli.recorded_view import recorded_row
 from gateway.cli.rulings_view import outcome_counts, show_rulings
+from gateway.client.events import Events
+from gateway.client.prices import Disagreement, Prices
 from gateway.rules.prices import decimal
 from gateway.rules.times import format_time
 from gateway.wording import counted
 
-if TYPE_CHECKING:
-    from gateway.client.prices import Disagreement
-
-app = typer.Typer()
+app = App()
 
 _DISAGREEMENTS_SHOWN = 20
 
 
 @app.command()
 def rule(
+    events: Acting[Events],
     event: EventId,
     prices: PricesFile = None,
     provider: Provider = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the rulings and record nothing.")] = False,
     timezone: Timezone = None,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Rule on your trades under the agreed terms. Those that need a price wait. Safe to run again."""
-    with events_of(profile, address, official) as events:
-        from gateway.cli.event.view import drill_notice
-        from gateway.cli.recorded_view import recorded_row
-        from gateway.client.prices import Prices
-
-        seen, desk, ruled = events.status(event), Prices(events.client, event), 0
-        given = given_prices(desk, prices, provider, timezone)
-        if not dry_run:
-            desk.set(given)
-            with progress("Ruling") as advance:
-                ruled = events.rule(event, seen, advance).ruled
-        states = list(events.preview(event, prices=given if dry_run else ()))
-        disagreements = desk.disagreements(states)
+    seen, desk, ruled = events.status(event), Prices(events.client, event), 0
+    given = given_prices(desk, prices, provider, timezone)
+    if not dry_run:
+        desk.set(given)
+        with progress("Ruling") as advance:
+            ruled = events.rule(event, seen, advance).ruled
+    states = list(events.preview(event, prices=given if dry_run else ()))
+    disagreements = desk.disagreements(states)
     rows = [recorded_row(state) for state in states]
     if as_json or dry_run:
         show_rulings(as_json, rows)
@@ -65,35 +59,20 @@ def rule(
 
 
 @app.command()
-def close(
-    event: EventId,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def close(events: Acting[Events], event: EventId, as_json: Json = False) -> None:
     """End an event, after the answer period. Exchanges with unruled trades can still rule."""
-    with events_of(profile, address, official) as events:
-        events.close(event)
-        report_step(as_json, events, event, {"unruled_at_close": list(events.status(event).event.closed.unruled)})
+    events.close(event)
+    report_step(as_json, events, event, {"unruled_at_close": list(events.status(event).event.closed.unruled)})
 
 
 @app.command()
-def drop(
-    event: EventId,
-    reason: Reason,
-    official: Official = None,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def drop(events: Acting[Events], event: EventId, reason: Reason, as_json: Json = False) -> None:
     """Abandon an event that you opened, before any ruling."""
-    with events_of(profile, address, official) as events:
-        events.drop(event, reason)
-        report_step(as_json, events, event, {})
+    events.drop(event, reason)
+    report_step(as_json, events, event, {})
 
 
-def _warn_of(disagreements: Sequence["Disagreement"]) -> None:
+def _warn_of(disagreements: Sequence[Disagreement]) -> None:
     for lookup, own, exchange, theirs in disagreements[:_DISAGREEMENTS_SHOWN]:
         where = f"{lookup.series} at {format_time(lookup.time)}"
         warn(f"{where}: your price is {decimal(own)}, and {exchange} published {decimal(theirs)}")
