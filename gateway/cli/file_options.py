@@ -3,9 +3,10 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -15,6 +16,8 @@ from gateway.files.options import DateOrder, ReadOptions
 from gateway.rules.terms import Period, ReferenceTime
 from gateway.rules.times import TIME_MAX, TIME_MIN, Nanos
 from gateway.rules.trade import Capacity
+
+E = TypeVar("E", bound=StrEnum)
 
 Trades = Annotated[Path, typer.Option("--trades", metavar="FILE", help="Trades: CSV, TSV, Parquet or xlsx.")]
 Quotes = Annotated[Path, typer.Option("--quotes", metavar="FILE", help="Quotes: CSV, TSV, Parquet or xlsx.")]
@@ -48,6 +51,13 @@ def read_options(
     _check_zone(timezone)
     # Each warning once, though a file is read again for each rulebook.
     return ReadOptions(timezone=timezone, warn=cache(warn), date_order=date_order, capacity=capacity)
+
+
+def choice(name: str, text: str, kind: type[E]) -> E:
+    try:
+        return kind(text.lower().replace("-", "_"))
+    except ValueError:
+        raise BadInput(f"--{name}: {text!r} is not one of {', '.join(kind)}") from None
 
 
 def time_option(name: str, text: str, timezone: str | None = None) -> Nanos:

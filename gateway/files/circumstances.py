@@ -16,7 +16,7 @@ KINDS: dict[str, Any] = {name: get_args(hint)[0] for name, hint in get_type_hint
 _SPANS = (("start", "end"), ("first", "last"))
 
 
-def read_circumstances(files: Iterable[tuple[str, Path]], options: ReadOptions = DEFAULTS) -> Circumstances:
+def read_circumstances(files: Iterable[tuple[str, Path | str]], options: ReadOptions = DEFAULTS) -> Circumstances:
     """Each file comes with its kind, such as "halts"."""
     found: dict[str, tuple[Any, ...]] = {}
     for kind, path in files:
@@ -26,7 +26,7 @@ def read_circumstances(files: Iterable[tuple[str, Path]], options: ReadOptions =
     return Circumstances(**found)
 
 
-def _read(path: Path, record: Any, options: ReadOptions) -> list[Any]:
+def _read(path: Path | str, record: Any, options: ReadOptions) -> list[Any]:
     sheet = Sheet(path, layout_of(record), options)
     sheet.require(*sheet.layout.required)
     facts = records_in(sheet, record, fields_of(record))

@@ -10,7 +10,7 @@ from gateway.rules.evidence import Evidence
 from gateway.rules.quotes import QuoteBook
 
 
-def read_evidence(trades: Path, quotes: Path | None, options: ReadOptions) -> Evidence:
+def read_evidence(trades: Path | str, quotes: Path | str | None, options: ReadOptions) -> Evidence:
     """With no file of quotes, each trade must have its own beside it."""
     if quotes is None:
         return Evidence(*read_quoted_trades(trades, options))

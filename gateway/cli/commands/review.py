@@ -1,8 +1,6 @@
 """Rulings and totals from files, with no gateway."""
 
 import sys
-from dataclasses import replace
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,6 +16,7 @@ from gateway.cli.file_options import (
     Start,
     Timezone,
     Trades,
+    choice,
     no_cycle_collection,
     period_option,
     read_options,
@@ -37,8 +36,7 @@ from gateway.errors import BadInput
 from gateway.rules.trade import Capacity
 
 if TYPE_CHECKING:
-    from gateway.rules.rulebook import Rulebook
-    from gateway.rules.ruling import Ground, Ruling
+    from gateway.rules.ruling import Ruling
 
 app = typer.Typer()
 
@@ -51,17 +49,7 @@ _FACTS = (
     "A file of facts, such as halts=halts.csv. Repeatable. Kinds: self_help, named_series, halts, limit_states, "
     "erroneous_prints, erroneous_quotes, underlying_quotes, underlying_prints, malfunctions, settlement_quotes."
 )
-# Without its facts, a review on one of these grounds would find nothing, and say so as if it had looked.
-_FACTS_NEEDED = {
-    "halt": "halts",
-    "erroneous_print": "erroneous_prints",
-    "erroneous_quote": "erroneous_quotes",
-    "malfunction": "malfunctions",
-    "intrinsic_value": "underlying_quotes",
-}
-_QUOTES_NOT_NEEDED = ("halt", "restricted_series", "mutual_agreement", "intrinsic_value")
-_IN_FORCE = "in-force"
-_RULEBOOK = f"Rule under this version, whatever the date. Repeat it to compare; {_IN_FORCE} is each trade's own."
+_RULEBOOK = "Rule under this version, whatever the date. Repeat it to compare; in-force is each trade's own."
 
 
 @app.command()
@@ -84,46 +72,22 @@ def review(
     as_json: Json = False,
 ) -> None:
     """Rule on the trades in a file. Nothing is sent or recorded."""
-    from gateway.cli.rulebook_view import named
-    from gateway.files.circumstances import read_circumstances
-    from gateway.files.evidence import read_evidence
-    from gateway.files.prices import with_prices
-    from gateway.files.trades import read_trades
-    from gateway.rules import review as rules
-    from gateway.rules.circumstances import InvalidCircumstance
-    from gateway.rules.evidence import Evidence
-    from gateway.rules.quotes import QuoteBook, QuoteColumns
-    from gateway.rules.rulebook import NoRuleInForce
+    from gateway.client.offline import IN_FORCE, review_files
+    from gateway.rules.ruling import Ground
 
-    chosen, options = _ground(ground), read_options(timezone, date_order, capacity)
-    period = period_option(start, end, reference, timezone)
-    if chosen != "sme" and (start or reference):
-        raise BadInput("--start, --end and --reference are an event's terms, and go with --ground sme")
-    if provider and prices is None:
-        raise BadInput("--provider needs --prices")
-    versions = {name: None if name == _IN_FORCE else named(name) for name in rulebook or [_IN_FORCE]}
-    fact_files = _fact_files(chosen, facts or [])
+    period, fact_files = period_option(start, end, reference, timezone), list(map(_fact_file, facts or ()))
     refuse_overwriting(out, trades, quotes, prices, *(path for _, path in fact_files))
-    circumstances = read_circumstances(fact_files, options)
-    if quotes is None and chosen in _QUOTES_NOT_NEEDED:
-        evidence = Evidence(read_trades(trades, options), QuoteBook(QuoteColumns.of([])))
-    else:
-        evidence = read_evidence(trades, quotes, options)
-
-    def under(version: "Rulebook | None") -> list["Ruling"]:
-        periods = [period] if start or reference else []
-        judge = partial(rules.review, ground=chosen, periods=periods, rulebook=version, circumstances=circumstances)
-        rulings = evidence.judged(judge)
-        if prices is None:
-            return rulings
-        return replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge)
-
-    try:
-        results = {name: under(version) for name, version in versions.items()}
-    except NoRuleInForce as error:
-        raise BadInput(f"{trades}: {error}. See errata rulebook list, and --rulebook") from None
-    except InvalidCircumstance as error:
-        raise BadInput(f"--facts {error}") from None
+    results = review_files(
+        trades,
+        choice("ground", ground, Ground),
+        quotes,
+        periods=[period] if start or reference else [],
+        prices=prices,
+        provider=provider,
+        rulebooks=rulebook or [IN_FORCE],
+        facts=fact_files,
+        options=read_options(timezone, date_order, capacity),
+    )
     _deliver(results, out, as_json)
 
 
@@ -138,39 +102,20 @@ def measure(
     as_json: Json = False,
 ) -> None:
     """Total a file's trades against the Significant Market Event criteria."""
-    from gateway.files.trades import read_trades
-    from gateway.rules import event_size
+    from gateway.client.offline import measure_file
 
-    period = period_option(start, end, None, timezone)
-    # The totals do not depend on who traded.
-    executions = read_trades(trades, read_options(timezone, date_order, Capacity.BROKER_DEALER))
-    totals = event_size.measure(trade for trade in executions if period.holds(trade.time))
+    totals = measure_file(trades, period_option(start, end, None, timezone), read_options(timezone, date_order))
     if as_json:
         print_json([measure_row(totals)])
     else:
         show_measure(totals)
 
 
-def _ground(text: str) -> "Ground":
-    from gateway.rules.ruling import Ground
-
-    try:
-        return Ground(text.lower().replace("-", "_"))
-    except ValueError:
-        raise BadInput(f"--ground: {text!r} is not one of {', '.join(Ground)}") from None
-
-
-def _fact_files(ground: str, facts: list[str]) -> list[tuple[str, Path]]:
-    files = []
-    for fact in facts:
-        kind, _, path = fact.partition("=")
-        if not path:
-            raise BadInput(f"--facts: {fact!r} is not KIND=FILE, such as halts=halts.csv")
-        files.append((kind.replace("-", "_"), Path(path).expanduser()))
-    needed = _FACTS_NEEDED.get(ground)
-    if needed and needed not in dict(files):
-        raise BadInput(f"--ground {ground} needs --facts {needed}=FILE")
-    return files
+def _fact_file(text: str) -> tuple[str, Path]:
+    kind, _, path = text.partition("=")
+    if not path:
+        raise BadInput(f"--facts: {text!r} is not KIND=FILE, such as halts=halts.csv")
+    return kind.replace("-", "_"), Path(path).expanduser()
 
 
 def _deliver(results: dict[str, list["Ruling"]], out: Path | None, as_json: bool) -> None:

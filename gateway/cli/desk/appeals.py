@@ -11,12 +11,11 @@ from gateway.cli.desk.common import (
     Reason,
     ReceivedAt,
     TheoreticalPrice,
-    choice,
     entries,
     optional_time,
     price_option,
 )
-from gateway.cli.file_options import Timezone
+from gateway.cli.file_options import Timezone, choice
 from gateway.cli.output import Json, listing, report, say
 from gateway.cli.recorded_view import time_or_none
 from gateway.client.appeals import Appeals

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from datetime import date
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
@@ -16,8 +15,6 @@ from gateway.rules.prices import Price, parse_price
 from gateway.rules.quotes import QuoteColumns
 from gateway.rules.times import Nanos
 from gateway.v1.desk_pb2 import ClaimState
-
-E = TypeVar("E", bound=StrEnum)
 
 FilingId = Annotated[str, typer.Argument(metavar="FILING", help="Such as F-16.")]
 Only = Annotated[list[str] | None, typer.Option("--trade", metavar="ID", help="Only this trade. Repeatable.")]
@@ -32,13 +29,6 @@ ReceivedAt = Annotated[
 OutcomeName = Annotated[str | None, typer.Option("--outcome", metavar="OUTCOME", help="adjusted, nullified or stands.")]
 AdjustedPrice = Annotated[str | None, typer.Option("--adjusted-price", metavar="PRICE")]
 TheoreticalPrice = Annotated[str | None, typer.Option("--theoretical-price", metavar="PRICE")]
-
-
-def choice(name: str, text: str, kind: type[E]) -> E:
-    try:
-        return kind(text.lower().replace("-", "_"))
-    except ValueError:
-        raise BadInput(f"--{name}: {text!r} is not one of {', '.join(kind)}") from None
 
 
 def price_option(name: str, text: str | None) -> Price | None:

@@ -14,14 +14,13 @@ from gateway.cli.desk.common import (
     Only,
     QuotesFile,
     ReceivedAt,
-    choice,
     optional_time,
     price_option,
     quotes_in,
     require_known,
 )
 from gateway.cli.desk.view import filing_rows, show_filing
-from gateway.cli.file_options import Dates, Quotes, Timezone, Trades, read_options
+from gateway.cli.file_options import Dates, Quotes, Timezone, Trades, choice, read_options
 from gateway.cli.output import Json, report, say
 from gateway.client.desk import Desk, Filed
 from gateway.errors import BadInput

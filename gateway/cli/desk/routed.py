@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.desk.common import GroundName, Reason, choice, entries
-from gateway.cli.file_options import Dates, Timezone, read_options
+from gateway.cli.desk.common import GroundName, Reason, entries
+from gateway.cli.file_options import Dates, Timezone, choice, read_options
 from gateway.cli.output import Json, listing, report
 from gateway.cli.recorded_view import time_or_none
 from gateway.client.client import Client

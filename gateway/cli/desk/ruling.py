@@ -14,13 +14,12 @@ from gateway.cli.desk.common import (
     OutcomeName,
     QuotesFile,
     TheoreticalPrice,
-    choice,
     open_claims,
     price_option,
     quotes_in,
 )
 from gateway.cli.desk.view import filing_rows, show_filing, show_table
-from gateway.cli.file_options import Dates, Timezone, read_options
+from gateway.cli.file_options import Dates, Timezone, choice, read_options
 from gateway.cli.output import Json, say
 from gateway.cli.recorded_view import recorded_row
 from gateway.client.desk import Desk

@@ -1,0 +1,88 @@
+"""Rulings and totals from files, with no gateway."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from gateway.errors import BadInput
+from gateway.files.circumstances import read_circumstances
+from gateway.files.evidence import read_evidence
+from gateway.files.options import DEFAULTS, ReadOptions
+from gateway.files.prices import with_prices
+from gateway.files.trades import read_trades
+from gateway.rules.circumstances import InvalidCircumstance
+from gateway.rules.event_size import Measure, measure
+from gateway.rules.evidence import Evidence
+from gateway.rules.quotes import QuoteBook, QuoteColumns
+from gateway.rules.review import review
+from gateway.rules.rulebook import NoRuleInForce, Rulebook, rulebook_named
+from gateway.rules.ruling import Ground, Ruling
+from gateway.rules.terms import Period
+from gateway.rules.trade import Capacity
+
+IN_FORCE = "in-force"
+
+# Without its facts, a review on one of these grounds would find nothing, and say so as if it had looked.
+_FACTS_NEEDED = {
+    "halt": "halts",
+    "erroneous_print": "erroneous_prints",
+    "erroneous_quote": "erroneous_quotes",
+    "malfunction": "malfunctions",
+    "intrinsic_value": "underlying_quotes",
+}
+_QUOTES_NOT_NEEDED = ("halt", "restricted_series", "mutual_agreement", "intrinsic_value")
+
+
+def review_files(
+    trades: Path | str,
+    ground: Ground,
+    quotes: Path | str | None = None,
+    *,
+    periods: Sequence[Period] = (),
+    prices: Path | str | None = None,
+    provider: bool = False,
+    rulebooks: Sequence[str] = (IN_FORCE,),
+    facts: Sequence[tuple[str, Path | str]] = (),
+    options: ReadOptions = DEFAULTS,
+) -> dict[str, list[Ruling]]:
+    """For each of `rulebooks`, a ruling on each trade, in the file's order. IN_FORCE is each trade's own version.
+
+    `prices` are Officials', or with `provider` the third party's. Each file of `facts` comes with its kind.
+    """
+    if ground is not Ground.SME and periods:
+        raise BadInput("--start, --end and --reference are an event's terms, and go with --ground sme")
+    if provider and prices is None:
+        raise BadInput("--provider needs --prices")
+    if (needed := _FACTS_NEEDED.get(ground)) and needed not in dict(facts):
+        raise BadInput(f"--ground {ground} needs --facts {needed}=FILE")
+    try:
+        versions = {name: None if name == IN_FORCE else rulebook_named(name) for name in rulebooks}
+    except NoRuleInForce as error:
+        raise BadInput(str(error)) from None
+    circumstances = read_circumstances(facts, options)
+    if quotes is None and ground in _QUOTES_NOT_NEEDED:
+        evidence = Evidence(read_trades(trades, options), QuoteBook(QuoteColumns.of([])))
+    else:
+        evidence = read_evidence(trades, quotes, options)
+
+    def under(version: Rulebook | None) -> list[Ruling]:
+        judge = partial(review, ground=ground, periods=periods, rulebook=version, circumstances=circumstances)
+        rulings = evidence.judged(judge)
+        if prices is None:
+            return rulings
+        return replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge)
+
+    try:
+        return {name: under(version) for name, version in versions.items()}
+    except NoRuleInForce as error:
+        raise BadInput(f"{trades}: {error}. See errata rulebook list, and --rulebook") from None
+    except InvalidCircumstance as error:
+        raise BadInput(f"--facts {error}") from None
+
+
+def measure_file(trades: Path | str, period: Period | None = None, options: ReadOptions = DEFAULTS) -> Measure:
+    """The totals of the trades, or of those in `period`, against the Significant Market Event criteria."""
+    # They do not depend on who traded.
+    executions = read_trades(trades, replace(options, capacity=Capacity.BROKER_DEALER))
+    return measure(trade for trade in executions if period is None or period.holds(trade.time))
