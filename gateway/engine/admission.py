@@ -1,9 +1,9 @@
 """What a request must pass before the ledger is asked about it. An audit admits each recorded command again."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any
+from typing import Any, TypeAlias
 
 from google.protobuf.message import DecodeError, Message
 
@@ -15,6 +15,8 @@ from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes, verifies
 from gateway.wire.values import NAME_LENGTH_MAX, check_text, check_time
 from gateway.workflows.refusals import Denied, Invalid, OverLimit, Unauthenticated, checking
 from gateway.workflows.registry import Write
+
+Parse: TypeAlias = Callable[[Method, bytes], Message]
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,10 @@ def parse_request(method: Method, body: bytes) -> Message:
     return request
 
 
-def admit(origin: str, caller: Participant, write: Write, body: bytes, signature: bytes) -> Admitted:
+def admit(
+    origin: str, caller: Participant, write: Write, body: bytes, signature: bytes, parse: Parse = parse_request
+) -> Admitted:
+    """Parses last, since that can cost the most. A server gives its own `parse`, with limits that an audit lacks."""
     if len(body) > REQUEST_BYTES_MAX:
         raise OverLimit("REQUEST_TOO_LARGE", f"the request has {len(body):,} bytes; the limit is {REQUEST_BYTES_MAX:,}")
     if not signature:
@@ -63,7 +68,7 @@ def admit(origin: str, caller: Participant, write: Write, body: bytes, signature
     if not verifies(caller.signing_key, signature, signed_bytes(origin, caller.name, write.method.path, digest)):
         raise Unauthenticated("BAD_SIGNATURE", f"the signature is not {caller.name}'s over this request to {origin}")
     require_role(caller, write.roles, write.method)
-    command = Admitted(write, caller, body, digest, signature, parse_request(write.method, body))
+    command = Admitted(write, caller, body, digest, signature, parse(write.method, body))
     with checking():
         check_text("the request id", command.header.request_id, NAME_LENGTH_MAX)
         check_time("the expiry", command.header.expires_at)

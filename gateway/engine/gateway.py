@@ -9,7 +9,7 @@ from typing import Any
 
 from google.protobuf.message import Message
 
-from gateway.engine.admission import Admitted, admit, require_role
+from gateway.engine.admission import Admitted
 from gateway.engine.commands import Executed
 from gateway.engine.follower import Follower
 from gateway.engine.writer import Writer
@@ -65,7 +65,7 @@ class Gateway:
         return caller
 
     def read(self, caller: Participant, read: Read, request: Message) -> Message:
-        require_role(caller, read.roles, read.method)
+        """The caller's role must have been checked."""
         with self.reading() as state:
             if self.log.database.is_shared:
                 # So that no one acts on a ruling that a failover could lose.
@@ -73,8 +73,8 @@ class Gateway:
             response: Message = read.answer(state, caller, request)
         return response
 
-    def write(self, caller: Participant, write: Write, body: bytes, signature: bytes) -> tuple[Message, Executed]:
-        command = admit(self.log.origin, caller, write, body, signature)
+    def write(self, command: Admitted) -> tuple[Message, Executed]:
+        caller, write = command.caller, command.write
         if write.prepare is not None:
             # Only the writer refuses, since this may be a retry of what was accepted.
             with self._turn(command), self.reading() as state, suppress(Refusal):

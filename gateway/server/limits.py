@@ -11,6 +11,9 @@ from gateway.wire.methods import REQUEST_BYTES_MAX
 from gateway.workflows.refusals import OverLimit
 
 BURST_SECONDS = 2
+# The memory that one participant's requests may take once parsed. Any sound batch fits.
+PARSED_BYTES_MAX = 64_000_000
+ROOM_WAIT_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -32,30 +35,38 @@ class Limits:
 
 
 class Allowance:
-    """Each may hold up to `most`. Once all together hold `shared`, each is still sure of `assured`."""
+    """Each may hold up to `most`. Once all together hold `shared`, each is still sure of `assured`.
 
-    def __init__(self, reason: str, what: str, *, most: int, assured: int, shared: int) -> None:
-        self._reason, self._what = reason, what
+    One that asks for more waits up to `patience` seconds for it.
+    """
+
+    def __init__(self, reason: str, what: str, *, most: int, assured: int, shared: int, patience: float = 0) -> None:
+        self._reason, self._what, self._patience = reason, what, patience
         self._most, self._assured, self._shared = most, assured, max(shared, most)
         self._held: Counter[bytes] = Counter()
-        self._lock = threading.Lock()
+        self._freed = threading.Condition(threading.Lock())
         self.total = 0
 
     def take(self, key: bytes, amount: int = 1) -> None:
-        with self._lock:
-            wanted = self._held[key] + amount
-            if wanted > self._most:
-                raise OverLimit(self._reason, f"the limit is {self._most:,} {self._what} for a participant")
-            if wanted > self._assured and self.total + amount > self._shared:
-                why = f"the gateway is busy, and the limit is then {self._assured:,} {self._what} for a participant"
-                raise OverLimit(self._reason, why)
-            self._held[key] = wanted
+        with self._freed:
+            if not self._freed.wait_for(lambda: not self._lack(key, amount), self._patience):
+                raise OverLimit(self._reason, self._lack(key, amount))
+            self._held[key] += amount
             self.total += amount
 
     def give_back(self, key: bytes, amount: int = 1) -> None:
-        with self._lock:
+        with self._freed:
             self._held[key] -= amount
             self.total -= amount
+            self._freed.notify_all()
+
+    def _lack(self, key: bytes, amount: int) -> str:
+        wanted = self._held[key] + amount
+        if wanted > self._most:
+            return f"the limit is {self._most:,} {self._what} for a participant"
+        if wanted > self._assured and self.total + amount > self._shared:
+            return f"the gateway is busy, and the limit is then {self._assured:,} {self._what} for a participant"
+        return ""
 
 
 class Rate:
@@ -91,6 +102,18 @@ class Admission:
             most=limits.request_bytes,
             assured=REQUEST_BYTES_MAX,
             shared=128 * REQUEST_BYTES_MAX,
+        )
+        # A request's size is not known until all of it has come.
+        self.arriving = Allowance(
+            "TOO_MANY_CALLS", "requests arriving at once", most=16, assured=4, shared=32, patience=ROOM_WAIT_SECONDS
+        )
+        self.parsed_bytes = Allowance(
+            "TOO_MANY_BYTES",
+            "bytes of parsed requests at once",
+            most=PARSED_BYTES_MAX,
+            assured=PARSED_BYTES_MAX // 2,
+            shared=2 * PARSED_BYTES_MAX,
+            patience=ROOM_WAIT_SECONDS,
         )
         # Each call and stream holds a thread. Beyond what is shared, this assures 128 participants of theirs.
         self.threads = max(256, limits.calls) + max(256, limits.streams) + 128 * (4 + 2)

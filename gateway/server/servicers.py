@@ -3,18 +3,19 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any
 
 import grpc
 import structlog
-from google.protobuf.message import DecodeError, Message
+from google.protobuf.message import Message
 
-from gateway.engine.admission import parse_request, require_role
+from gateway.engine.admission import admit, require_role
 from gateway.errors import ErrataError
 from gateway.server.identity import EXPIRIES, peer_key_digest
+from gateway.server.intake import Intake, Request
 from gateway.server.limits import Admission, Limits
 from gateway.server.metrics import Metrics
 from gateway.server.monitor import Expiries
@@ -25,14 +26,10 @@ from gateway.store.log import LedgerKeyRetired
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.methods import Method
 from gateway.wire.signing import SIGNATURE_METADATA
-from gateway.wire.values import NAME_LENGTH_MAX
-from gateway.workflows.refusals import Invalid, OverLimit, Unavailable
+from gateway.workflows.refusals import OverLimit, Unavailable
 from gateway.workflows.registry import Read, Write, catalog
 
 STREAMS_PER_CALLER_MAX = Limits.streams
-
-# A request's bytes, or the means to fetch them.
-Request: TypeAlias = bytes | Iterator[bytes]
 
 logger = structlog.get_logger()
 
@@ -78,10 +75,12 @@ class Servicers:
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*each) for each in by_service.items()])
 
     def _write(self, write: Write, request: Request, context: grpc.ServicerContext) -> Message:
-        with self._calling(write.method, request, context) as (caller, body):
-            metadata = context.invocation_metadata()
+        with self._calling(write, request, context) as (caller, intake):
+            gateway, metadata = self._backend.gateway, context.invocation_metadata()
             signature = next((v for key, v in metadata if key == SIGNATURE_METADATA and isinstance(v, bytes)), b"")
-            response, executed = self._backend.gateway.write(caller, write, body, signature)
+            response, executed = gateway.write(
+                admit(gateway.log.origin, caller, write, intake.body, signature, intake.parse)
+            )
             logger.info(
                 "retry answered" if executed.is_retry else "recorded",
                 caller=caller.name,
@@ -93,45 +92,37 @@ class Servicers:
             return response
 
     def _read(self, read: Read, request: Request, context: grpc.ServicerContext) -> Message:
-        with self._calling(read.method, request, context) as (caller, body):
-            return self._backend.gateway.read(caller, read, parse_request(read.method, body))
+        with self._calling(read, request, context) as (caller, intake):
+            return self._backend.gateway.read(caller, read, intake.parse(read.method, intake.body))
 
     def _route(self, route: Route, request: Request, context: grpc.ServicerContext) -> Any:
-        with self._calling(route.method, request, context) as (caller, body):
-            return self._serve(route, caller, body, context)
+        with self._calling(route, request, context) as (caller, intake):
+            return self._serve(route, caller, intake, context)
 
     def _stream(self, route: Route, request: Request, context: grpc.ServicerContext) -> Iterator[Message]:
-        with self._calling(route.method, request, context) as (caller, body):
+        with self._calling(route, request, context) as (caller, intake):
             context.add_callback(self._backend.gateway.log.wake)
-            yield from self._serve(route, caller, body, context)
+            yield from self._serve(route, caller, intake, context)
 
-    def _serve(self, route: Route, caller: Participant, body: bytes, context: grpc.ServicerContext) -> Any:
-        require_role(caller, route.roles, route.method)
-        return route.serve(self._backend, Peer(caller, context.is_active), parse_request(route.method, body))
+    def _serve(self, route: Route, caller: Participant, intake: Intake, context: grpc.ServicerContext) -> Any:
+        return route.serve(self._backend, Peer(caller, context.is_active), intake.parse(route.method, intake.body))
 
     @contextmanager
     def _calling(
-        self, method: Method, request: Request, context: grpc.ServicerContext
-    ) -> Iterator[tuple[Participant, bytes]]:
-        admission, key, body, outcome, began = self.admission, b"", b"", "OK", time.perf_counter()
-        threads = admission.streams if method.streams else admission.calls
+        self, rpc: Write | Read | Route, request: Request, context: grpc.ServicerContext
+    ) -> Iterator[tuple[Participant, Intake]]:
+        method, intake, outcome, began = rpc.method, Intake(self.admission), "OK", time.perf_counter()
         try:
-            key = self._identify(context)
-            admission.rate.count(key)
-            threads.take(key)
-            try:
-                caller = self._caller(key)
-                body = _fetch(request)
-                admission.request_bytes.take(key, len(body))
-                try:
-                    yield caller, body
-                finally:
-                    admission.request_bytes.give_back(key, len(body))
-            finally:
-                threads.give_back(key)
+            with intake:
+                intake.begin(self._identify(context), method)
+                caller = self._caller(intake.key)
+                require_role(caller, rpc.roles, method)
+                intake.fetch(request)
+                yield caller, intake
         except Exception as error:
-            answer = self._explain(error, self._names.get(key), method, body)
+            answer = self._explain(error, method, intake)
             outcome = answer.reason
+            _let_go(error)
             abort(context, answer)
         finally:
             self.metrics.calls.labels(method.name, outcome).inc()
@@ -145,15 +136,16 @@ class Servicers:
             self.expiries.note(caller.name, expiry)
         return caller
 
-    def _explain(self, error: Exception, caller: str | None, method: Method, body: bytes) -> ErrataError:
+    def _explain(self, error: Exception, method: Method, intake: Intake) -> ErrataError:
         """Logs the failure, and returns what the caller is told."""
+        caller = self._names.get(intake.key)
         if isinstance(error, OverLimit):
             self.metrics.over_limit.labels(caller or "", error.reason).inc()
             # One line a second, so that a flood does not fill the disk.
             if self._limit_logged_at.get((caller, error.reason)) == (second := int(time.monotonic())):
                 return error
             self._limit_logged_at[caller, error.reason] = second
-        about = {"caller": caller, "method": method.name, "request_id": _request_id(method, body)}
+        about = {"caller": caller, "method": method.name, "request_id": intake.request_id}
         if isinstance(error, ErrataError) and not isinstance(error, StorageFailed):
             # The reason alone: a message can quote members' data.
             logger.info("refused", **about, reason=error.reason)
@@ -166,19 +158,14 @@ class Servicers:
         return ErrataError("the gateway failed; its log has the cause")
 
 
-def _fetch(request: Request) -> bytes:
-    if isinstance(request, bytes):
-        return request
-    try:
-        return next(request)
-    except StopIteration:
-        raise Invalid("INVALID_REQUEST", "the call came with no request") from None
-    except grpc.RpcError:
-        raise Unavailable("CANCELLED", "the call ended before its request came") from None
+def _let_go(error: BaseException | None) -> None:
+    """An error's traceback holds frames that hold the error, and with it the request and the call.
 
-
-def _request_id(method: Method, body: bytes) -> str | None:
-    with suppress(DecodeError):
-        if header := getattr(method.request.FromString(body), "header", None):
-            return str(header.request_id[:NAME_LENGTH_MAX]) or None
-    return None
+    Left to the collector of cycles, they would last for minutes. gRPC counts a call against its connection's limit of
+    streams until it is freed, so a few hundred refusals would leave that connection unable to make another.
+    """
+    while error is not None:
+        _let_go(error.__cause__)
+        earlier = error.__context__
+        error.__traceback__ = error.__context__ = error.__cause__ = None
+        error = earlier

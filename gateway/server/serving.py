@@ -34,6 +34,8 @@ _OPTIONS = (
     ("grpc.max_receive_message_length", 2 * REQUEST_BYTES_MAX),
     # Calls beyond this wait at the client, so one connection cannot fill the queue for threads.
     ("grpc.max_concurrent_streams", 256),
+    # Keeps a call's window small until its request is asked for. Otherwise gRPC takes in every request that waits.
+    ("grpc.http2.bdp_probe", 0),
     ("grpc.keepalive_time_ms", KEEPALIVE_SECONDS * 1000),
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_SECONDS * 1000 // 4),

@@ -1,7 +1,17 @@
 """The interpreter's settings for a process that is a gateway."""
 
+import ctypes
 import gc
+import platform
 import sys
+
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """Call before any thread starts. glibc would give the threads many heaps, and each would keep its own peak."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def tune_interpreter() -> None:

@@ -60,8 +60,9 @@ def serve(
     from gateway.engine.home import Home
     from gateway.server.logs import configure_logs
     from gateway.server.serving import Server
-    from gateway.server.tuning import tune_interpreter
+    from gateway.server.tuning import share_one_heap, tune_interpreter
 
+    share_one_heap()
     configure_logs()
     loaded = Home.load(home)
     with Server(loaded, listen, metrics=metrics) as server:
