@@ -66,6 +66,8 @@ class Server:
             closing.callback(self.gateway.close)
             if not self.gateway.log.released.size:
                 raise BadInput(f"the database of {home.path} holds no ledger")
+            if flaw := self.gateway.log.database.flaw():
+                logger.warning("database is unsound", cause=flaw)
             self._backend = Backend(self.gateway, authority)
             self.servicers = Servicers(self._backend, limits=limits)
             self.metrics_address = self._open_metrics(metrics, closing) if metrics else None
@@ -87,7 +89,11 @@ class Server:
         self._monitor.close()
         self._backend.stopping.set()
         self.gateway.log.wake()
-        self._server.stop(DRAIN_SECONDS).wait()
+        drained = self._server.stop(DRAIN_SECONDS)
+        drained.wait(DRAIN_SECONDS)
+        # No caller is left to answer, and a commit that is cut short is as safe as a crash.
+        self.gateway.log.database.stop_waiting()
+        drained.wait()
         self._threads.shutdown()
         self._closing.close()
         logger.info("stopped", entries=self.gateway.log.released.size)

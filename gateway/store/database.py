@@ -16,7 +16,7 @@ from gateway.store.sqlite import DatabaseInUse, Sqlite
 if TYPE_CHECKING:
     from gateway.store.postgresql import Postgresql
 
-__all__ = ["Database", "DatabaseInUse", "is_postgresql"]
+__all__ = ["Database", "DatabaseInUse", "is_postgresql", "sqlite_path", "sqlite_url"]
 
 _POSTGRESQL_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
 
@@ -38,7 +38,7 @@ class Database:
 
             self.store = postgresql.Postgresql(f"postgresql://{url.partition('://')[2]}")
         else:
-            self.store = Sqlite(_sqlite_path(url), durable=durable, read_only=read_only)
+            self.store = Sqlite(sqlite_path(url), durable=durable, read_only=read_only)
 
     def __enter__(self) -> Self:
         return self
@@ -60,10 +60,12 @@ class Database:
             yield Db(connection)
 
     @contextmanager
-    def writing(self) -> Iterator[Db]:
-        """Commits unless the block raises."""
+    def writing(self, *, unhurried: bool = False) -> Iterator[Db]:
+        """Commits unless the block raises. Unless `unhurried`, a long pause in it is taken for a frozen gateway."""
         with _naming_faults(), self.store.writers.connect() as connection:
             with connection.begin():
+                if unhurried:
+                    self.store.allow_idling(connection)
                 yield Db(connection)
             self.store.check_commit(connection)
 
@@ -72,6 +74,15 @@ class Database:
         """For reading. Ends once all that the block has read would outlive a failover."""
         with _naming_faults(), self.store.confirming() as connection:
             yield Db(connection)
+
+    def flaw(self) -> str | None:
+        """What is known to be wrong with this version of the database."""
+        with _naming_faults():
+            return self.store.flaw()
+
+    def stop_waiting(self) -> None:
+        """From now on, whatever would wait for the database fails instead. Any thread may call it."""
+        self.store.stop_waiting()
 
     def close(self) -> None:
         self.store.close()
@@ -91,7 +102,11 @@ def _naming_faults() -> Iterator[None]:
         raise
 
 
-def _sqlite_path(url: str) -> Path:
+def sqlite_url(path: Path) -> str:
+    return "sqlite:///" + str(path.absolute()).replace("%", "%25").replace("?", "%3F")
+
+
+def sqlite_path(url: str) -> Path:
     try:
         parsed = make_url(url)
     except (ArgumentError, ValueError):

@@ -2,17 +2,20 @@
 
 import select
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import Any, Self
 
 import psycopg
 from psycopg.adapt import Buffer, Loader
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection, Engine, create_engine
+from sqlalchemy import Connection, Engine, create_engine, event
+from sqlalchemy.exc import DisconnectionError
 
 from gateway.errors import BadInput
+from gateway.store import sessions
 from gateway.store.faults import StorageFailed
+from gateway.store.sessions import Session, Sessions
 
 READERS = 16
 # A trigger on the head notifies this channel of the new size.
@@ -28,12 +31,22 @@ _DEFAULTS = {
     "keepalives_count": "5",
     "tcp_user_timeout": "15000",
 }
-_READING = "SET default_transaction_isolation = 'repeatable read'; SET default_transaction_read_only = on"
-# Whatever the server's defaults. The timeout frees the head's lock from a gateway that has frozen or been cut off.
+# So that the server too notices a dead peer within about 15 seconds, and frees its locks.
+_KEEPALIVES = (
+    "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 5;"
+    "SET tcp_user_timeout = 15000"
+)
+# Whatever the server's defaults.
+_READING = (
+    "SET default_transaction_isolation = 'repeatable read'; SET default_transaction_read_only = on;"
+    "SET idle_in_transaction_session_timeout = 0"
+)
 _WRITING = (
     "SET default_transaction_isolation = 'read committed'; SET synchronous_commit = on;"
-    "SET idle_in_transaction_session_timeout = '60s'; SET client_min_messages = warning"
+    "SET client_min_messages = warning"
 )
+# For each major version, the first release that waits for a synchronous standby from the moment it starts.
+_FIRST_SOUND = {13: 21, 14: 18, 15: 13, 16: 9, 17: 5}
 # Only a transaction that wrote to the WAL waits for a standby.
 _MARK = "SELECT pg_logical_emit_message(true, 'errata', '') WHERE current_setting('synchronous_standby_names') <> ''"
 
@@ -45,10 +58,15 @@ class Postgresql:
         except psycopg.Error:
             # The driver's message can quote the password.
             raise BadInput("the database's URL is not like postgresql://USER@HOST:PORT/NAME") from None
+        self._sessions = Sessions(partial(_Connection.connect, **self._settings, cursor_factory=_Cursor))
+        writing = f"{_WRITING}; SET idle_in_transaction_session_timeout = '{sessions.IDLE_SECONDS_MAX}s'"
         self.readers = self._engine(_READING, READERS)
         self.spare_readers = self._engine(_READING, 4)
-        self.writers = self._engine(_WRITING, 1)
-        self._confirmers = self._engine(_WRITING, 2)
+        self.writers = self._engine(writing, 1)
+        self._confirmers = self._engine(writing, 2)
+
+    def allow_idling(self, connection: Connection) -> None:
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
 
     def check_commit(self, connection: Connection) -> None:
         """If its wait for a standby is cancelled, a commit succeeds with no more than a warning."""
@@ -75,15 +93,23 @@ class Postgresql:
 
     @contextmanager
     def listening(self) -> Iterator["Listener"]:
-        with self._connect(f"LISTEN {CHANNEL}") as connection:
+        with closing(self._connect(f"LISTEN {CHANNEL}")) as connection:
             yield Listener(connection)
+
+    def flaw(self) -> str | None:
+        with self.spare_readers.connect() as connection:
+            driver: Any = connection.connection.driver_connection
+            return flaw_of(driver.info.server_version)
+
+    def stop_waiting(self) -> None:
+        self._sessions.is_stopping = True
 
     def close(self) -> None:
         for engine in (self.readers, self.spare_readers, self.writers, self._confirmers):
             engine.dispose()
 
     def _engine(self, setup: str, size: int) -> Engine:
-        return create_engine(
+        engine = create_engine(
             "postgresql+psycopg://",
             creator=partial(self._connect, setup),
             pool_size=size,
@@ -93,27 +119,40 @@ class Postgresql:
             use_native_hstore=False,
         )
 
-    def _connect(self, setup: str) -> "_Connection":
-        connection = _Connection.connect(**self._settings, cursor_factory=_Cursor)
-        try:
-            if connection.info.parameter_status("server_encoding") != "UTF8":
-                raise BadInput("the database's encoding must be UTF8")
-            connection.adapters.register_loader("numeric", _WholeNumber)
-            connection.execute(setup.encode())
-            connection.commit()
-        except BaseException:
+        @event.listens_for(engine, "checkout")
+        def replace_if_suspect(session: Session, *_: object) -> None:
+            if self._sessions.is_suspect(session):
+                raise DisconnectionError
+
+        return engine
+
+    def _connect(self, setup: str) -> Session:
+        connection = self._sessions.open(f"{_KEEPALIVES}; {setup}")
+        if connection.info.parameter_status("server_encoding") != "UTF8":
             connection.close()
-            raise
-        connection.add_notice_handler(connection.note)
+            raise BadInput("the database's encoding must be UTF8")
         return connection
 
 
+def flaw_of(server_version: int) -> str | None:
+    major, minor = divmod(server_version, 10_000)
+    oldest = max(major, min(_FIRST_SOUND))
+    if (major, minor) >= (oldest, sound := _FIRST_SOUND.get(oldest, 0)):
+        return None
+    return (
+        f"just after it starts, PostgreSQL {major}.{minor} may acknowledge a commit that its synchronous standby "
+        f"lacks; upgrade it to {oldest}.{sound} or later"
+    )
+
+
 class Listener:
-    def __init__(self, connection: psycopg.Connection[Any]) -> None:
+    def __init__(self, connection: Session) -> None:
         self._connection = connection
 
     def wait(self, seconds: float, interrupt: int) -> int:
         """The largest size announced, or 0. Returns early if the file `interrupt` can be read."""
+        if self._connection.sessions.is_suspect(self._connection):
+            raise StorageFailed("the database failed: a connection to it went silent")
         poll = select.poll()
         for file in (self._connection.fileno(), interrupt):
             poll.register(file, select.POLLIN)
@@ -122,8 +161,13 @@ class Listener:
         return max((int(each.payload) for each in notices if each.payload.isdecimal()), default=0)
 
 
-class _Connection(psycopg.Connection[Any]):
+class _Connection(Session):
     warned = False
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.adapters.register_loader("numeric", _WholeNumber)
+        self.add_notice_handler(self.note)
 
     def note(self, notice: psycopg.errors.Diagnostic) -> None:
         # By its source, since the words depend on the server's language.

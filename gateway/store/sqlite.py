@@ -29,6 +29,15 @@ class Sqlite:
         self.readers = self.spare_readers = _engine(path, ["query_only=ON"], "BEGIN", 16, -1)
         self.writers = self.readers if read_only else _engine(path, writing, "BEGIN IMMEDIATE", 1, 0)
 
+    def allow_idling(self, connection: Connection) -> None:
+        """A transaction has no time limit."""
+
+    def flaw(self) -> str | None:
+        return None
+
+    def stop_waiting(self) -> None:
+        """It waits for nothing but the disk."""
+
     def check_commit(self, connection: Connection) -> None:
         """A commit that returns is on the disk."""
 

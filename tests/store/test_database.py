@@ -11,6 +11,7 @@ from sqlmodel import SQLModel
 from gateway.errors import BadInput
 from gateway.store.database import Database, DatabaseInUse
 from gateway.store.faults import StorageFailed, describe
+from gateway.store.postgresql import flaw_of
 from gateway.store.schema import REVISION, migrate, revision_of
 from gateway.store.tables import AttachmentRow, CommandRow, EntryRow
 from gateway.workflows.registry import catalog
@@ -105,3 +106,12 @@ def test_a_database_that_is_away_is_named_without_its_password(tmp_path):
     with Database(f"postgresql://a:SECRET@/b?host={tmp_path}") as database, pytest.raises(StorageFailed) as caught:
         migrate(database)
     assert "SECRET" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("version", "upgrade"),
+    [(120022, "13.21"), (150000, "15.13"), (150012, "15.13"), (150013, None), (160008, "16.9"), (180000, None)],
+)
+def test_a_postgresql_that_can_skip_the_synchronous_wait_is_named(version, upgrade):
+    flaw = flaw_of(version)
+    assert flaw is None if upgrade is None else f"upgrade it to {upgrade} or later" in flaw

@@ -26,8 +26,10 @@ IMPORTS = (
 
 
 class Forked:
-    def __init__(self, home, *options):
-        self.home, self.options, self.address, self.pid = home, options, "127.0.0.1:0", None
+    """`patches` sets names within `gateway`, in this process alone."""
+
+    def __init__(self, home, *options, address="127.0.0.1:0", patches=None):
+        self.home, self.options, self.address, self.patches, self.pid = home, options, address, patches or {}, None
         self.log = home.parent / f"{home.name}.log"
         self.start()
 
@@ -36,7 +38,7 @@ class Forked:
         ready = self.log.with_suffix(".ready")
         ready.write_bytes(b"")
         arguments = ["serve", str(self.home), "--listen", self.address, "--json", *self.options]
-        self.pid = _ask(start=arguments, out=str(ready), log=str(self.log))
+        self.pid = _ask(start=arguments, out=str(ready), log=str(self.log), patches=self.patches)
         eventually(lambda: ready.read_bytes().endswith(b"\n"))
         self.ready = json.loads(ready.read_bytes())
         assert "address" in self.ready, self.ready
@@ -115,6 +117,10 @@ def _serve(order):
     os.dup2(os.open(order["log"], os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
     sys.argv, status = ["errata", *order["start"]], 1
     try:
+        for name, value in order["patches"].items():
+            module, _, attribute = f"gateway.{name}".rpartition(".")
+            assert hasattr(sys.modules[module], attribute), name
+            setattr(sys.modules[module], attribute, value)
         main()
     except SystemExit as ended:
         status = ended.code or 0

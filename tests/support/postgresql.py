@@ -91,9 +91,12 @@ class Cluster:
     def drop(self, url):
         self.sql(f"DROP DATABASE {name_in(url)} WITH (FORCE)")
 
-    def require_standby(self):
-        self.sql("ALTER SYSTEM SET synchronous_standby_names = '*'")
+    def set(self, name, value):
+        self.sql(f"ALTER SYSTEM SET {name} = '{value}'")
         self.sql("SELECT pg_reload_conf()")
+
+    def require_standby(self):
+        self.set("synchronous_standby_names", "*")
         eventually(lambda: self.sql("SELECT 1 FROM pg_stat_replication WHERE sync_state = 'sync'"))
 
     def promote(self):

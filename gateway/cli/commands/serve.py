@@ -1,5 +1,6 @@
 """errata init, errata serve."""
 
+import os
 import signal
 import threading
 from pathlib import Path
@@ -53,9 +54,10 @@ def serve(
     as_json: Json = False,
 ) -> None:
     """Run a gateway until it gets SIGTERM or Ctrl-C."""
-    stop = threading.Event()
+    stop, serving = threading.Event(), threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+        # A start can wait for the database without end, and has no calls to finish.
+        signal.signal(number, lambda *_: stop.set() if serving.is_set() else os._exit(0))
     quieten_grpc()
     from gateway.engine.home import Home
     from gateway.server.logs import configure_logs
@@ -66,6 +68,7 @@ def serve(
     configure_logs()
     loaded = Home.load(home)
     with Server(loaded, listen, metrics=metrics) as server:
+        serving.set()
         tune_interpreter()
         row = {"address": server.address, "origin": loaded.origin, "metrics": server.metrics_address}
         report(as_json, row, f"Serving {loaded.origin} on {server.address}.")
