@@ -20,7 +20,7 @@ from gateway.engine.commands import apply, decide, earlier_entry
 from gateway.engine.founding import FOUNDING_RECORDS
 from gateway.errors import BadInput
 from gateway.rules.times import iso_trade_date
-from gateway.store.database import Database
+from gateway.store.database import Database, sqlite_url
 from gateway.store.db import Db
 from gateway.store.entries import keep_attachment
 from gateway.store.faults import StorageFailed, storage_fault
@@ -43,7 +43,7 @@ def scratch_database() -> Iterator[Db]:
     try:
         with (
             TemporaryDirectory(prefix="errata-audit-") as folder,
-            Database(f"sqlite:///{folder}/replay.db", durable=False) as database,
+            Database(sqlite_url(Path(folder, "replay.db")), durable=False) as database,
             database.writing() as db,
         ):
             # One long transaction would grow a write-ahead log that every read must search.

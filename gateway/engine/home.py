@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.errors import BadInput
-from gateway.store.database import Database
+from gateway.store.database import Database, sqlite_path, sqlite_url
 from gateway.store.log import Log
 from gateway.store.rotations import read_key_chain
 from gateway.store.schema import migrate
@@ -48,7 +48,8 @@ class Home:
         try:
             config = json.loads(load_file(path / CONFIG))
             hosts, limits = tuple(config["hosts"]), dict(config.get("limits", {}))
-            home = Home(path, config["origin"], config["listen"], hosts, config["database"], limits)
+            database = config["database"] or _stray_database(path)
+            home = Home(path, config["origin"], config["listen"], hosts, database, limits)
             if not all(isinstance(each, str) for each in (home.origin, home.listen, home.database_url, *hosts)):
                 raise ValueError("the origin, addresses and database must be strings")
             return home
@@ -63,7 +64,7 @@ class Home:
 
     @property
     def database_url(self) -> str:
-        return self.database or f"sqlite:///{(self.path / DATABASE).absolute()}"
+        return self.database or sqlite_url(self.path / DATABASE)
 
     def signer(self, name: str = LEDGER_KEY) -> Signer:
         return Signer(self.origin, load_signing_key(self.path / name))
@@ -93,6 +94,13 @@ class Home:
         except BaseException:
             database.close()
             raise
+
+
+def _stray_database(path: Path) -> str | None:
+    """The first release read `?` and `%` in a home's path as a URL's, and so made the database somewhere else."""
+    own = (path / DATABASE).absolute()
+    stray = sqlite_path(f"sqlite:///{own}")
+    return sqlite_url(stray) if not own.exists() and stray.is_file() else None
 
 
 @contextmanager
