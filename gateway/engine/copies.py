@@ -16,13 +16,14 @@ from gateway.store import copying
 from gateway.store.database import Database, is_postgresql
 from gateway.store.log import Head, confirm_head, read_head
 from gateway.store.saved import SavedCheckpoint
-from gateway.store.schema import migrate, require_current
+from gateway.store.schema import migrate, require_current, revision_of
 from gateway.wire.keys import load_file, save_file
 from gateway.workflows.registry import catalog
 
 MANIFEST = "backup.json"
 RESTORED = "it was restored from a backup, and must be checked against the newest checkpoints with errata resume"
 MOVED = "it has been moved to another database, which this gateway's home must name"
+UNFINISHED = "it is the copy made by an errata move that has not finished"
 
 
 def clone_home(home: Home, path: Path, listen: str | None = None, hosts: Sequence[str] = ()) -> Home:
@@ -93,34 +94,48 @@ def resume(home: Home, checkpoints: Sequence[Path]) -> Head:
         with database.reading() as db:
             require_current(db)
             head = copying.check_ledger(db, home.verifier(), notes | {own: SavedCheckpoint(own).read()})
-        if head.hold == MOVED:
+        if (head.hold or "").startswith((MOVED, UNFINISHED)):
             raise BadInput("this database was left behind by errata move: to sign in both would fork the ledger")
-        copying.set_hold(database, None)
+        copying.lift_hold(database, head.hold)
     return head
 
 
 def move(home: Home, database: str) -> Head:
-    """Leaves the old database read-only, and the home naming the new one. If it is cut short, run it again."""
+    """Leaves the old database read-only, and the home naming the new one. If it is cut short, run it again.
+
+    The copy is made under the head's lock, and is held. The old database then commits a hold that names this one move,
+    and only then is the copy's lifted. So however many moves are tried, one database at most can sign.
+    """
     catalog()
     if database == home.database_url:
         raise BadInput("the ledger is in that database already")
     saved = {home.path / names.CHECKPOINT: SavedCheckpoint(home.path / names.CHECKPOINT).read()}
     with Database(home.database_url) as source, Database(database) as target:
-        with source.reading() as db:
+        with source.writing(unhurried=True) as db:
             require_current(db)
-        if (hold := copying.set_hold(source, MOVED, unless_held=True)) == RESTORED:
-            raise BadInput(f"the ledger is read-only: {RESTORED}")
-        try:
-            # Under the head's lock, which waits out any write that began before the hold.
-            with source.writing() as db:
-                read_head(db, locked=True)
-                head = copying.copy_ledger(db, target, home.verifier(), MOVED, saved)
-        except BaseException:
-            copying.set_hold(source, hold)
-            raise
-        copying.set_hold(target, None)
+            left = read_head(db, locked=True)
+            if left.hold is None:
+                name = f" (move {os.urandom(8).hex()})"
+                head = copying.copy_ledger(db, target, home.verifier(), UNFINISHED + name, saved)
+                copying.set_hold(db, MOVED + name)
+            elif left.hold.startswith(MOVED):
+                name = left.hold.removeprefix(MOVED)
+                notes = saved | {Path("the old database"): left.checkpoint}
+                head = _check_moved_to(target, UNFINISHED + name, home, notes)
+            else:
+                raise BadInput(f"the ledger is read-only: {left.hold}")
+        # An earlier run's hold may not have reached the standby.
+        confirm_head(source, left)
+        copying.lift_hold(target, UNFINISHED + name)
         replace(home, database=database).save()
     return head
+
+
+def _check_moved_to(target: Database, hold: str, home: Home, notes: dict[Path, bytes]) -> Head:
+    with target.reading() as db:
+        if revision_of(db) is None or not (there := read_head(db)).size or there.hold not in (hold, None):
+            raise BadInput("the ledger has been moved already, and not to that database: name the one that it went to")
+        return copying.check_ledger(db, home.verifier(), notes)
 
 
 @contextmanager

@@ -28,17 +28,17 @@ _ATTACHMENT_ROWS = 4
 def copy_ledger(source: Db, target: Database, verifier: Verifier, hold: str, notes: Mapping[Path, bytes]) -> Head:
     """Every table, in one transaction that commits only if the copy passes `check_ledger`."""
     migrate(target)
-    with target.writing() as db:
+    with target.writing(unhurried=True) as db:
         if (there := read_head(db)).size:
-            if there == read_head(source):
+            if there.hold and there == read_head(source):
                 # An earlier run was cut short after its commit.
-                _hold(db, hold)
+                set_hold(db, hold)
                 return check_ledger(db, verifier, notes)
             raise BadInput("the new database holds a ledger already; name an empty one")
         for table in SQLModel.metadata.sorted_tables:
             for rows in _parts(source, table):
                 db.insert_into(table, [tuple(row) for row in rows])
-        _hold(db, hold)
+        set_hold(db, hold)
         return check_ledger(db, verifier, notes)
 
 
@@ -68,16 +68,15 @@ def check_ledger(db: Db, verifier: Verifier, notes: Mapping[Path, bytes]) -> Hea
     return head
 
 
-def set_hold(database: Database, why: str | None, *, unless_held: bool = False) -> str | None:
-    """Returns the hold that there was."""
+def lift_hold(database: Database, why: str | None) -> None:
+    """Only the hold that the caller saw: another may have been put in its place since."""
     with database.writing() as db:
-        before = read_head(db, locked=True).hold
-        if not (before and unless_held):
-            _hold(db, why)
-    return before
+        if (hold := read_head(db, locked=True).hold) not in (why, None):
+            raise BadInput(f"the ledger is read-only: {hold}")
+        set_hold(db, None)
 
 
-def _hold(db: Db, why: str | None) -> None:
+def set_hold(db: Db, why: str | None) -> None:
     db.run(delete(HoldRow))
     db.insert(HoldRow, [(1, why)] if why else [])
 

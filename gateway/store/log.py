@@ -25,9 +25,8 @@ from ledger.tiles import ENTRY_BYTES_MAX, ReadTile, TileHashes, Tree, tile_width
 
 CONFIRM_SECONDS_MAX = 10
 
-_HEAD_ROW = select(HeadRow.size, HeadRow.time, HeadRow.checkpoint, select(HoldRow.why).scalar_subquery())
-_HEAD = Prepared(_HEAD_ROW)
-_LOCKED_HEAD = Prepared(_HEAD_ROW.with_for_update())
+_HEAD = Prepared(select(HeadRow.size, HeadRow.time, HeadRow.checkpoint, select(HoldRow.why).scalar_subquery()))
+_LOCK = Prepared(select(HeadRow.id).with_for_update())
 _TILE = Prepared(
     select(TileRow.hashes).where(col(TileRow.level) == bindparam("level"), col(TileRow.number) == bindparam("n"))
 )
@@ -214,7 +213,10 @@ class Log:
 
 
 def read_head(db: Db, *, locked: bool = False) -> Head:
-    row = db.first(_LOCKED_HEAD if locked else _HEAD)
+    # The lock has a statement to itself: one that waited for it sees every other row as it was before the wait.
+    if locked:
+        db.first(_LOCK)
+    row = db.first(_HEAD)
     return Head() if row is None else Head(*row)
 
 

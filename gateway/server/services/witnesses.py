@@ -34,5 +34,7 @@ def add_cosignature(backend: Backend, peer: Peer, request: pb.AddCosignatureRequ
         raise Invalid("BAD_COSIGNATURE", "the checkpoint is not of this gateway's history")
     # It adds no entry, but so takes its turn with the writers of every gateway.
     with log.appending() as append:
+        if append.hold:
+            raise NotNow("LEDGER_READ_ONLY", f"the ledger is read-only: {append.hold}")
         keep_cosigned(append.db, name, vkey, checkpoint.size, join_note(text, verified.values()))
     return pb.AddCosignatureResponse()
