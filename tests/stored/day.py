@@ -17,7 +17,7 @@ from gateway.client.sync import sync
 from gateway.files.circumstances import read_circumstances
 from gateway.files.quotes import read_quotes
 from gateway.files.trades import read_trades
-from gateway.rules.circumstances import ORDINARY
+from gateway.rules.circumstances import ORDINARY, Circumstances, SettlementQuote
 from gateway.rules.panels import Motion
 from gateway.rules.prices import DOLLAR, decimal, parse_price
 from gateway.rules.ruling import Ground, Outcome
@@ -59,6 +59,7 @@ class Day:
         self.reference_cases()
         self.bands()
         self.limits_and_deadlines()
+        self.edges()
         self.bursts()
         self.complex_orders()
         self.panels()
@@ -218,6 +219,58 @@ class Day:
         friday, due = date(2016, 1, 22), at("2016-01-26T08:30:00")
         trades = self.named(_trades([{"filed_at": due}, {"filed_at": due + 1}], friday, filed_by="buyer"))
         self.review(trades, Ground.CATASTROPHIC, quotes(USUAL, day=friday).columns)
+
+    def edges(self):
+        """Equalities that no case file has."""
+
+        def review(ground, changes, *lines, day=DAY, facts=ORDINARY, others=(), **common):
+            book = quotes(*lines, day=day, others=others).columns
+            return self.review(self.named(_trades(changes, day, **common)), ground, book, facts)
+
+        old, older = date(2015, 3, 3), date(2007, 3, 1)
+        around = [{"price": price} for price in ("0.50", "1.90", "2.00", "2.15", "5.00")]
+        markets = ("00:00:00 1.90 2.00", "09:00:00 2.00 2.00", "09:00:00 2.10 2.00", "09:00:00 1.90 0")
+        for day, market in product((DAY, old, older), markets):
+            review(Ground.OBVIOUS, around, market, day=day, class_kind="index")
+        for earlier in ("00:00:00 1.90 2.00", "09:00:00 2.00 2.00"):
+            review(Ground.OBVIOUS, [{"price": "9.00"}], earlier, "09:59:55 1.00 3.00")
+        for day, times in ((older, ("15:30:00", "15:30:00.000000001")), (DAY, ("09:15:00", "09:15:00.000000001"))):
+            changes = [{"time": time, "extended_hours": day == DAY} for time in times]
+            for ground in (Ground.OBVIOUS, Ground.CATASTROPHIC):
+                review(ground, changes, USUAL, day=day, class_kind="index")
+        # Series that expire on the day, on the Saturday and on the next trading day.
+        expiring = [{"series": f"XYZ   1503{n}C00050000"} for n in (20, 21, 23)]
+        review(Ground.CATASTROPHIC, expiring, USUAL, day=date(2015, 3, 20), official_price="2.00")
+        lower = ["XYZ301220C00045000 00:00:00 0 0.10"]
+        review(Ground.NO_BID, [{"price": "0.10"}], "00:00:00 0 0.10", day=old, others=lower, filed_by="buyer")
+        confirmed = {"buyer_confirmed": True, "seller_confirmed": True}
+        agreed = [desk.agreed(trade(trade_id=p), p, **confirmed) for p in ("1.8999", "1.90", "2.00", "2.0001")]
+        self.review(self.named(agreed), Ground.MUTUAL_AGREEMENT, quotes(USUAL).columns)
+        start = at("10:00:00")
+        settled = [
+            SettlementQuote(SERIES, start, 100, 200, 1, 1),
+            SettlementQuote(SERIES, start + 1, 19_000, 20_000, 1, 1),
+        ]
+        facts = Circumstances(settlement_quotes=tuple(settled))
+        review(Ground.OBVIOUS, around, USUAL, facts=facts, opening=True, settlement_opening_quantity=10)
+        legs, book = self.spread("2.40", "0.60", "1.00 1.00", against_complex=True)
+        self.review(legs, Ground.OBVIOUS, book)
+        # An agreement over just the contracts that were ruled, and an appeal after notice at the overnight hour.
+        (ruled,) = self.named([trade()])
+        self.review([ruled], Ground.OBVIOUS, quotes(USUAL).columns)
+        self.review([desk.agreed(ruled, **confirmed)], Ground.MUTUAL_AGREEMENT, quotes(USUAL).columns)
+        rulings = review(Ground.OBVIOUS, [{}, {}], USUAL)
+        self.move_to(at("2029-06-11T15:31:00"))
+        for by, ruling in enumerate(rulings):
+            FollowUp(self.market["XCBO"]).done(DUTY_NOTIFY_BUYER, [ruling], at("2029-06-11T15:30:00") + by)
+        Appeals(self.market["XCBO"]).request(rulings, Side.BUYER)
+        # Trades on each end of a period, and on the quote that the trades before them missed.
+        changes = [{"time": start + by} for by in (-1, 0, MINUTE)] + around[::-1] + around
+        self.event(
+            self.named(_trades(changes)),
+            quotes(USUAL).columns,
+            [Period(start, start + MINUTE, (ReferenceTime(start),))],
+        )
 
     def bursts(self):
         """One filing of several pages: a burst, one that is a nanosecond too long, and one that is a trade short."""
