@@ -238,6 +238,8 @@ class Day:
             changes = [{"time": time, "extended_hours": day == DAY} for time in times]
             for ground in (Ground.OBVIOUS, Ground.CATASTROPHIC):
                 review(ground, changes, USUAL, day=day, class_kind="index")
+        closing = [{"time": time} for time in ("09:15:00", "09:15:00.000000001")]
+        review(Ground.CATASTROPHIC, closing, USUAL, extended_hours=True, filed_at="15:00:00")
         # Series that expire on the day, on the Saturday and on the next trading day.
         expiring = [{"series": f"XYZ   1503{n}C00050000"} for n in (20, 21, 23)]
         review(Ground.CATASTROPHIC, expiring, USUAL, day=date(2015, 3, 20), official_price="2.00")
