@@ -11,16 +11,18 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from google.protobuf.message import Message
+from grpc import StatusCode
 
 from gateway.client import next_keys
-from gateway.client.connection import Connection
-from gateway.client.errors import Refused
+from gateway.client.connection import BUSY, Connection
+from gateway.client.errors import InDoubt, Refused
 from gateway.client.profile import Keys, Profile
 from gateway.client.trust import Trust
+from gateway.client.unanswered import Note
 from gateway.errors import CheckFailed, Unreachable
-from gateway.rules.times import MINUTE, Nanos
+from gateway.rules.times import MINUTE, Nanos, format_time
 from gateway.v1 import ledger_key_pb2, ledger_service_pb2, roster_pb2
-from gateway.v1.command_pb2 import Command
+from gateway.v1.command_pb2 import Command, RequestHeader
 from gateway.wire.entries import Recorded, open_entry, open_entry_as
 from gateway.wire.methods import Method, method_of
 from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes
@@ -33,6 +35,11 @@ EXPIRES_AFTER = 10 * MINUTE
 PATIENCE_SECONDS = 3.0
 
 _KEY_RETIRED = "KEY_RETIRED"
+_OUT_OF_TIME = ("REQUEST_EXPIRED", "EXPIRY_TOO_FAR")
+_AGAIN = (
+    "This write may have been recorded. Run the same command again, with this profile: it will not be recorded twice."
+)
+_LOOK = "This write may have been recorded, and the profile has no note of it. Look before you make it anew."
 
 
 class _Connection(Connection):
@@ -112,33 +119,84 @@ class Client:
             request.page_token = page.next_page_token
 
     def write(self, request: Any, response: type[R]) -> R:
-        """Fills in what the request's header and `official` lack, signs it, and checks the receipt."""
-        header = request.header
-        if not header.expires_at:
-            header.expires_at, header.known_size = self.clock() + EXPIRES_AFTER, self.trust.size
-        header.request_id = header.request_id or uuid.uuid4().hex
+        """Fills in what the request's header and `official` lack, signs it, and checks the receipt.
+
+        Raises InDoubt if it may have been recorded. The same request again, or one of the same content with no header,
+        then gets the first answer.
+        """
         if "official" in request.DESCRIPTOR.fields_by_name and not request.official:
             request.official = self.official
+        header, now = request.header, self.clock()
+        new = RequestHeader(request_id=uuid.uuid4().hex, expires_at=now + EXPIRES_AFTER, known_size=self.trust.size)
+        note, is_ours = Note(self.profile.path, now), not header.ByteSize()
+        if is_ours:
+            note.fill(request, new)
+        else:
+            note.find(header.request_id)
+            header.request_id = header.request_id or new.request_id
+            if not header.expires_at:
+                header.expires_at, header.known_size = new.expires_at, new.known_size
+        try:
+            answer: R = self._settle(request, note)
+        except Refused as refusal:
+            if refusal.reason == "LEDGER_BEHIND":
+                # Fetches the evidence, and raises Forked.
+                self.checkpoint()
+            if not (is_ours and note.is_found and refusal.reason in _OUT_OF_TIME):
+                raise
+            # The earlier attempt was not recorded.
+            request.ClearField("header")
+            return self.write(request, response)
+        return answer
+
+    def _settle(self, request: Any, note: Note) -> Any:
+        """The note stays unless the outcome is known."""
+        doubt, settled = threading.Event(), False
+        if note.is_found:
+            doubt.set()
+        try:
+            size_before = self.checkpoint()[0].size if note.is_stale else 0
+            answer, recorded = self._send(request, doubt.set, is_repeated=note.is_found)
+            settled = True
+        except (Refused, Unreachable) as error:
+            settled = not doubt.is_set() or (isinstance(error, Refused) and _shows_no_record(error))
+            if settled:
+                raise
+            raise InDoubt(f"{error}\n{_AGAIN if note.is_kept else _LOOK}", request) from None
+        finally:
+            note.close(settled=settled)
+        if recorded.entry < size_before:
+            why = (
+                f"an earlier attempt at this, which got no answer, was recorded as entry {recorded.entry} at "
+                f"{format_time(recorded.time)}. Nothing more is recorded now; to do it anew, run it once more"
+            )
+            raise Refused(StatusCode.ALREADY_EXISTS, "ALREADY_RECORDED", why)
+        if recorded.record.record_count:
+            note.overtake()
+        return answer
+
+    def _send(self, request: Any, on_doubt: Callable[[], None], *, is_repeated: bool) -> tuple[Any, Recorded[Any]]:
         method, body = method_of(type(request)), request.SerializeToString()
         digest = sha256(body).digest()
         signatures: list[bytes] = []
 
         def send(connection: _Connection) -> Any:
             signatures.append(connection.keys.signing.sign(signed_bytes(self.origin, self.name, method.path, digest)))
-            return connection.call(method, body, [(SIGNATURE_METADATA, signatures[-1])])
+            return connection.call(method, body, [(SIGNATURE_METADATA, signatures[-1])], on_doubt)
 
-        try:
-            answer = self._with_keys(send)
-        except Refused as refusal:
-            if refusal.reason == "LEDGER_BEHIND":
-                # Fetches the evidence, and raises Forked.
-                self.checkpoint()
-            raise
-        command = self.check_receipt(answer.receipt, header.known_size).record
-        if not isinstance(command, Command) or command.request_digest != digest or command.signature not in signatures:
+        answer = self._with_keys(send)
+        # Checking the receipt can take further calls, which can fail.
+        on_doubt()
+        recorded = self.check_receipt(answer.receipt, request.header.known_size)
+        command = recorded.record
+        if not (
+            isinstance(command, Command)
+            and (command.caller, command.method, command.request_digest) == (self.name, method.path, digest)
+            # An earlier attempt may have been signed by a key that has since been rotated.
+            and (is_repeated or command.signature in signatures)
+        ):
             raise CheckFailed("the gateway's receipt is for something other than this request")
-        checked: R = answer
-        return checked
+        return answer, recorded
 
     def check_receipt(self, receipt: Receipt, known_size: int = 0) -> Recorded[Message]:
         checkpoint = self.trust.accept(receipt.checkpoint, receipt.consistency_proof, known_size)
@@ -210,6 +268,12 @@ class Client:
 def entry_of(receipt: Receipt) -> int:
     """The ledger index of the command that a write's receipt is for."""
     return open_entry_as(receipt.entry, Command).entry
+
+
+def _shows_no_record(refusal: Refused) -> bool:
+    """Some refusals come before the gateway looks for an earlier attempt, and so say nothing of one."""
+    early = refusal.code in (StatusCode.UNAUTHENTICATED, StatusCode.UNIMPLEMENTED)
+    return not early and refusal.reason not in (*BUSY, "WRONG_ROLE", "UNKNOWN_FIELD")
 
 
 def _login_name() -> str:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import grpc
@@ -13,15 +13,23 @@ from gateway.client.profile import Keys, Profile
 from gateway.errors import Unreachable
 from gateway.wire.addresses import GATEWAY_NAME, list_addresses
 from gateway.wire.keys import private_pem
-from gateway.wire.methods import KEEPALIVE_SECONDS, Method
+from gateway.wire.methods import KEEPALIVE_SECONDS, REQUEST_BYTES_MAX, Method
 
 CALL_SECONDS_MAX = 240
 
 _RETRY_SECONDS = 0.1
+# A gateway that fails at one write this often will not do better.
+_FAILURES_MAX = 3
 _AWAY = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED)
 # Limits that pass by themselves.
-_BUSY = ("RATE_LIMITED:", "TOO_MANY_CALLS:", "TOO_MANY_BYTES:")
-_REASON = re.compile(r"([A-Z][A-Z_]+): (.*)", re.DOTALL)
+BUSY = ("RATE_LIMITED", "TOO_MANY_CALLS", "TOO_MANY_BYTES")
+# gRPC's own messages can start with SERVER or CLIENT.
+_REASON = re.compile(r"(?!SERVER:|CLIENT:)([A-Z][A-Z_]+): (.*)", re.DOTALL)
+_TOO_LARGE = re.compile(r"(SERVER: Received|Decompressed) message larger than max")
+_FAILED = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN, grpc.StatusCode.DATA_LOSS)
+_NEVER_SENT = re.compile(r"failed to connect to all addresses|errors resolving|DNS resolution failed")
+_HUNG_UP = re.compile(r"Socket closed|reset by peer|Broken pipe")
+_TLS_FAULT = re.compile(r"SSL_ERROR|SSL routines|CERTIFICATE|TSI_PROTOCOL_FAILURE|Peer name|[Hh]ostname [Vv]erif")
 _OPTIONS = (
     ("grpc.ssl_target_name_override", GATEWAY_NAME),
     ("grpc.enable_http_proxy", 0),
@@ -63,8 +71,15 @@ class Connection:
         for channel in self._channels:
             channel.close()
 
-    def call(self, method: Method, body: bytes, metadata: Sequence[tuple[str, bytes]] = ()) -> Any:
-        give_up_at = None
+    def call(
+        self,
+        method: Method,
+        body: bytes,
+        metadata: Sequence[tuple[str, bytes]] = (),
+        on_doubt: Callable[[], None] = lambda: None,
+    ) -> Any:
+        """`on_doubt` is called for each attempt that a gateway may have acted on without saying so."""
+        give_up_at, failures = None, 0
         away: dict[int, grpc.RpcError] = {}
         while True:
             busy = None
@@ -74,14 +89,18 @@ class Connection:
                     return send(body, timeout=CALL_SECONDS_MAX, metadata=tuple(metadata))
                 except grpc.RpcError as error:
                     give_up_at = give_up_at or time.monotonic() + self.patience
-                    if (error.details() or "").startswith(_BUSY):
+                    if (error.details() or "").partition(":")[0] in BUSY:
                         busy = error
                         break
                     if error.code() not in _AWAY:
-                        raise _refusal(error) from None
+                        if not method.writes or _was_turned_down(error):
+                            raise _refusal(error) from None
+                        failures += 1
+                    if not _NEVER_SENT.match(error.details() or ""):
+                        on_doubt()
                     away[n] = error
                     self._leave(n)
-            if time.monotonic() >= (give_up_at or 0):
+            if time.monotonic() >= (give_up_at or 0) or failures >= _FAILURES_MAX:
                 # A refusal would promise that nothing was recorded, which is unknown once a gateway has gone away.
                 raise _refusal(busy) if busy and not away else self._unreachable(away)
             time.sleep(_RETRY_SECONDS)
@@ -118,19 +137,36 @@ class Connection:
             self._current = (n + 1) % len(self._channels)
 
     def _unreachable(self, away: dict[int, grpc.RpcError]) -> Unreachable:
-        return Unreachable("\n".join(_why_away(self._addresses[n], away[n].details() or "") for n in sorted(away)))
+        return Unreachable("\n".join(_why_away(self._addresses[n], away[n]) for n in sorted(away)))
+
+
+def _was_turned_down(error: grpc.RpcError) -> bool:
+    """Any other status may have come after the commit, from the gateway, a proxy or our own library."""
+    details = error.details() or ""
+    is_named = bool(_REASON.fullmatch(details) or _TOO_LARGE.match(details))
+    return error.code() is grpc.StatusCode.UNIMPLEMENTED or (is_named and error.code() not in _FAILED)
 
 
 def _refusal(error: grpc.RpcError) -> Refused:
     code, details = error.code(), error.details() or ""
+    if _TOO_LARGE.match(details):
+        return Refused(code, "REQUEST_TOO_LARGE", f"the request is far past the limit of {REQUEST_BYTES_MAX:,} bytes")
     named = _REASON.fullmatch(details)
     return Refused(code, named[1], named[2]) if named else Refused(code, code.name, details)
 
 
-def _why_away(address: str, details: str) -> str:
+def _why_away(address: str, error: grpc.RpcError) -> str:
+    details = error.details() or ""
     if named := _REASON.fullmatch(details):
         return f"the gateway at {address} cannot serve: {named[2]}"
-    if "handshake" in details.lower() or "ssl" in details.lower():
-        why = "TLS failed. Is this profile from that gateway, and its certificate still valid?"
-        return f"cannot reach the gateway at {address}: {why} ({details})"
-    return f"cannot reach the gateway at {address}: {details.rpartition('last error: ')[2]}"
+    if error.code() not in _AWAY:
+        return f"the call to the gateway at {address} failed with {error.code().name}: {details}"
+    why = details.rpartition("last error: ")[2]
+    if _TLS_FAULT.search(why):
+        why = f"TLS failed. Is this profile from that gateway, and its certificate still valid? ({why})"
+    elif "handshake" in why.lower():
+        why = f"it took the connection but did not answer. It may be frozen, or overloaded ({why})"
+    elif _NEVER_SENT.match(details) and _HUNG_UP.search(why):
+        # In TLS 1.3 our side of the handshake is over before the gateway judges our certificate.
+        why = f"it hung up, as it does if our certificate has expired or is from an authority it has retired ({why})"
+    return f"cannot reach the gateway at {address}: {why}"

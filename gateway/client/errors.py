@@ -1,8 +1,9 @@
 """What a call can raise, besides gateway.errors.Unreachable and CheckFailed."""
 
 import grpc
+from google.protobuf.message import Message
 
-from gateway.errors import CheckFailed, ErrataError
+from gateway.errors import CheckFailed, ErrataError, Unreachable
 
 
 class Refused(ErrataError):
@@ -12,6 +13,14 @@ class Refused(ErrataError):
         super().__init__(f"{message} ({reason})")
         self.code = code
         self.reason = reason
+
+
+class InDoubt(Unreachable):
+    """A write may or may not have been recorded. To find out, pass `request` to Client.write again."""
+
+    def __init__(self, message: str, request: Message) -> None:
+        super().__init__(message)
+        self.request = request
 
 
 class Forked(CheckFailed):

@@ -32,6 +32,10 @@ class Method:
     def path(self) -> str:
         return f"/{self.service}/{self.name}"
 
+    @property
+    def writes(self) -> bool:
+        return "header" in self.request.DESCRIPTOR.fields_by_name
+
 
 def method_of(request: type[Message]) -> Method:
     return _method_taking(request.DESCRIPTOR)

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gateway.client.entries import Entries
-from gateway.client.errors import Refused
+from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
 from gateway.rules.times import MINUTE
 from gateway.v1 import event_service_pb2 as api
@@ -17,6 +17,8 @@ def open_all(market, reasons):
             return Events(market["XCBO"]).open(reason)
         except Refused as refusal:
             return refusal.reason
+        except InDoubt as error:
+            return "FAILED" if "the gateway failed" in str(error) else error
 
     with ThreadPoolExecutor(len(reasons)) as pool:
         return list(pool.map(attempt, reasons))

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from gateway.client.errors import Refused
 from gateway.client.events import Events
+from gateway.errors import Unreachable
 from gateway.files.symbols import read_series
 from gateway.rules.prices import PRICE_MAX, decimal, parse_price
 from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns
@@ -113,6 +114,8 @@ def test_signed_nonsense_for_every_rpc(tmp_path):
                 body = request.SerializeToString()
                 try:
                     send(trial, client, each.method, mangle(choose, body) if n % 4 == 0 else body)
+                except Unreachable:
+                    failures[path] = request
                 except Refused as refusal:
                     if refusal.code.name in ("INTERNAL", "UNKNOWN"):
                         failures[path] = request

@@ -9,7 +9,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.client.client import entry_of
-from gateway.client.errors import Refused
+from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
 from gateway.client.roster import Roster
 from gateway.engine import commands, follower
@@ -67,7 +67,7 @@ def test_logs_and_metrics_name_each_call_and_nothing_in_it(tmp_path, monkeypatch
             client.write(api.DeclineEventRequest(header={"request_id": "r2"}, event="SECRET"), api.DeclineEventResponse)
         # PostgreSQL's error will quote the row.
         shared_cluster().sql("ALTER TABLE shared_trade ADD CHECK (contracts < 0)", name_in(trial.home.database))
-        with pytest.raises(Refused, match="its log has the cause"):
+        with pytest.raises(InDoubt, match="its log has the cause"):
             Events(client).share("SME-1", [trade("XCBO", "SECRET", buyer_firm="SECRET")])
         monkeypatch.setattr(certificates, "CERTIFICATE_DAYS", 5)
         pem = tmp_path / "ARCO/tls.pem"
