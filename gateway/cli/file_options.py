@@ -73,6 +73,10 @@ def time_option(name: str, text: str, timezone: str | None = None) -> Nanos:
         raise BadInput(f"--{name.removeprefix('--')}: {cause}") from None
 
 
+def optional_time(name: str, text: str | None, timezone: str | None) -> Nanos | None:
+    return None if text is None else time_option(name, text, timezone)
+
+
 def reference_option(text: str, timezone: str | None = None) -> ReferenceTime:
     """TIME for the whole market, or TIME@ROOT,ROOT."""
     from gateway.files.symbols import read_root

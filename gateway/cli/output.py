@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from gateway.views.view import S, View
+
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON: one object, or one per line for lists.")]
 Row = Mapping[str, Any]
 
@@ -51,6 +53,10 @@ def listing(as_json: bool, rows: Iterable[Row], columns: Sequence[str], empty: s
         say(empty)
 
 
+def show(as_json: bool, view: View[S, Any], sources: Iterable[S], empty: str) -> None:
+    listing(as_json, map(view, sources), view.table, empty)
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Columns of figures are set to the right. No cell is ever cut short or wrapped: it may be a price or an id."""
     cells = [[_cell(value) for value in row] for row in rows]
@@ -79,6 +85,8 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
 def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, dict):
+        value = [f"{name} {each}" for name, each in value.items() if each is not None]
     if isinstance(value, list):
         return plain(", ".join(map(str, value))) or "-"
     return "-" if value is None or value == "" else plain(str(value))

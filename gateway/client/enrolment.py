@@ -14,7 +14,7 @@ from gateway.errors import BadInput, CheckFailed
 from gateway.v1.roster_pb2 import KeyRequest
 from gateway.wire.addresses import list_addresses
 from gateway.wire.folders import make_folder
-from gateway.wire.key_requests import open_request, short_digest, sign_request
+from gateway.wire.key_requests import fingerprint, open_request, short_digest, sign_request
 from gateway.wire.keys import load_signing_key, load_tls_key, passphrase, save_file, save_key, tls_key_digest
 from gateway.wire.roles import role_name, role_named
 from gateway.wire.values import check_mic, check_name
@@ -44,7 +44,7 @@ class Grant:
         return short_digest(f"errata/gateway/v1\n{self.verifier_key}\n{key}\n".encode())
 
     @staticmethod
-    def load(path: Path) -> "Grant":
+    def load(path: Path | str) -> "Grant":
         try:
             grant = Grant(**json.loads(_read(path)))
             if not all(isinstance(value, str) for value in asdict(grant).values()):
@@ -107,7 +107,7 @@ def make_request(name: str, role: str, folder: Path) -> KeyRequest:
     return request
 
 
-def load_request(path: Path) -> KeyRequest:
+def load_request(path: Path | str) -> KeyRequest:
     """A request file whose two signatures hold."""
     try:
         request = json_format.Parse(_read(path), KeyRequest())
@@ -117,9 +117,30 @@ def load_request(path: Path) -> KeyRequest:
     return request
 
 
-def _read(path: Path) -> str:
+def check_request(path: Path | str, name: str, role: str | None, expected: str | None, out: Path | str) -> KeyRequest:
+    """Loads a request, and checks it and the place for its grant, `out`, before anything is recorded."""
+    request, out = load_request(path), Path(out)
+    if request.name != name or role not in (None, role_name(request.role)):
+        raise BadInput(f"{path} is the request of {request.name}, as {role_name(request.role)}")
+    compare_fingerprint(path, fingerprint(open_request(request)), expected)
+    if not out.parent.is_dir():
+        raise BadInput(f"cannot write {out}: there is no folder {out.parent}")
     try:
-        with path.open("rb") as file:
+        if out.exists():
+            Grant.load(out)
+    except BadInput:
+        raise BadInput(f"{out} exists, and is not a grant; name a new file") from None
+    return request
+
+
+def compare_fingerprint(path: Path | str, found: str, expected: str | None) -> None:
+    if expected is not None and "".join(filter(str.isalnum, expected.lower())) != found.replace("-", ""):
+        raise CheckFailed(f"the fingerprint of {path} is {found}, not {expected}: it is not the file that was sent")
+
+
+def _read(path: Path | str) -> str:
+    try:
+        with Path(path).open("rb") as file:
             content = file.read(_FILE_BYTES_MAX + 1)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None

@@ -90,6 +90,19 @@ class Events:
             p.proposed.proposal for p in self.status(event).event.proposals if p.proposed.terms_digest == digest
         )
 
+    def propose_further(self, event: str, period: Period) -> str:
+        """Proposes the agreed terms with one more period. Run again once that is agreed, it names the same terms."""
+        others = [each for each in self.periods(event) if terms_digest([each]) != terms_digest([period])]
+        return self.propose(event, [*others, period])
+
+    def determined(self, event: str) -> tuple[pb.Event, tuple[Period, ...]]:
+        """A Significant Market Event and its agreed terms, which may then be announced."""
+        state = self.status(event).event
+        periods = decode_terms(_terms(state, None).terms)
+        if state.stage == pb.STAGE_DROPPED or not state.determination.measure.significant:
+            raise ErrataError(f"{event} is not a Significant Market Event, so it has no terms to announce")
+        return state, periods
+
     def periods(self, event: str, proposal: str | None = None) -> tuple[Period, ...]:
         """A proposal's or, with none named, the agreed ones."""
         return decode_terms(_terms(self.status(event).event, proposal).terms)

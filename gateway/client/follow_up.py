@@ -1,18 +1,20 @@
 """What follows a ruling, and what a member is told when it phones."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 from gateway.client.appeals import Appeals
 from gateway.client.client import Client
 from gateway.client.desk import in_requests
+from gateway.errors import BadInput
 from gateway.rules.prices import Money
-from gateway.rules.times import Nanos
+from gateway.rules.times import Nanos, iso_trade_date
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, Duty, RulingState
-from gateway.wire.effects import DETERMINATIONS, cash_change, effect_of
+from gateway.wire.effects import DETERMINATIONS, cash_change, duty_name, effect_of
 from gateway.wire.trades import TRADE, TradeName, name_of
 
 
@@ -53,6 +55,39 @@ class FollowUp:
         """Returns how many of the rulings still owed it."""
         requests = (pb.MarkDoneRequest(duty=duty, rulings=part, done_at=at) for part in in_requests(rulings))
         return sum(len(self.client.write(request, pb.MarkDoneResponse).done.rulings) for request in requests)
+
+    def mark(
+        self,
+        duties: Collection[str],
+        *,
+        through: int | None = None,
+        rulings: Collection[int] = (),
+        firm: str = "",
+        event: str = "",
+        at: Nanos | None = None,
+    ) -> dict[str, int]:
+        """Marks `duties`, such as "correct_tape", done for `rulings`, or for every ruling up to `through`.
+
+        With `firm`, only for its trades and sides. Returns how many rulings owed each duty that any did.
+        """
+        if (through is None) == (not rulings):
+            raise BadInput("give either --through or --ruling, so that no ruling is marked unseen")
+        if unknown := set(duties).difference(map(duty_name, Duty.values())):
+            raise BadInput(f"there is no duty {min(unknown)!r}")
+        chosen = defaultdict(list)
+        for each in self.owed(event=event):
+            entry, trade = each.ruling.entry, each.ruling.ruling.trade
+            sides = {"notify_buyer": [trade.buyer_firm], "notify_seller": [trade.seller_firm]}
+            for duty in each.duties if entry in rulings or entry <= (through or 0) else ():
+                firms = sides.get(duty_name(duty), [trade.buyer_firm, trade.seller_firm])
+                if duty_name(duty) in duties and (not firm or firm in firms):
+                    chosen[duty].append(entry)
+        return {duty_name(duty): self.done(duty, entries, at) for duty, entries in sorted(chosen.items())}
+
+    def charged(self, firm: str, trades: Sequence[MemberTrade]) -> Money:
+        """The firm's fees on the days of these trades."""
+        days = {iso_trade_date(each.trade.time) for each in trades}
+        return sum(fee.amount for fee in self.fees(firm) if fee.trade_date in days)
 
     def fees(self, firm: str = "") -> Iterator[pb.Fee]:
         for page in self.client.pages(pb.ListFeesRequest(firm=firm), pb.ListFeesResponse):

@@ -10,7 +10,7 @@ from gateway.files.circumstances import read_circumstances
 from gateway.files.evidence import read_evidence
 from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.files.prices import with_prices
-from gateway.files.trades import read_trades
+from gateway.files.trades import read_trades, write_trades
 from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.event_size import Measure, measure
 from gateway.rules.evidence import Evidence
@@ -18,8 +18,9 @@ from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.review import review
 from gateway.rules.rulebook import NoRuleInForce, Rulebook, rulebook_named
 from gateway.rules.ruling import Ground, Ruling
+from gateway.rules.scan import never_shared, screen, suspects_among
 from gateway.rules.terms import Period
-from gateway.rules.trade import Capacity
+from gateway.rules.trade import Capacity, TradeKey
 
 IN_FORCE = "in-force"
 
@@ -86,3 +87,27 @@ def measure_file(trades: Path | str, period: Period | None = None, options: Read
     # They do not depend on who traded.
     executions = read_trades(trades, replace(options, capacity=Capacity.BROKER_DEALER))
     return measure(trade for trade in executions if period is None or period.holds(trade.time))
+
+
+def scan_files(
+    trades: Path | str,
+    quotes: Path | str | None,
+    period: Period,
+    *,
+    shared: Sequence[Path | str] = (),
+    out: Path | str | None = None,
+    options: ReadOptions = DEFAULTS,
+) -> tuple[int, list[Ruling], set[TradeKey] | None]:
+    """How many trades `period` holds, the suspects, and any that the `shared` files lack. `out` gets the suspects."""
+    # The price test does not ask who traded, but a file that will be shared must have the true capacities.
+    lenient = replace(options, capacity=Capacity.BROKER_DEALER)
+    evidence = read_evidence(trades, quotes, options if out else lenient)
+    try:
+        suspects = suspects_among(evidence.judged(lambda executions, book: screen(executions, book, period)))
+    except NoRuleInForce as error:
+        raise BadInput(f"{trades}: {error}") from None
+    known = (trade for path in shared for trade in read_trades(path, lenient))
+    unshared = never_shared(evidence.trades, known) if shared else None
+    if out is not None:
+        write_trades(out, (suspect.trade for suspect in suspects))
+    return sum(period.holds(trade.time) for trade in evidence.trades), suspects, unshared

@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway.client.client import Client
 from gateway.client.events import Events
+from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput
+from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.rules.prices import Price, decimal, dollars
 from gateway.rules.terms import period_of
 from gateway.rules.times import Nanos, format_time
@@ -40,6 +43,16 @@ class Disagreement(NamedTuple):
     theirs: Price
 
 
+class RulingRun(NamedTuple):
+    # As it stood beforehand.
+    event: pb.Event
+    # How many rulings were newly recorded.
+    ruled: int
+    # One for each of the caller's trades, recorded or not.
+    rulings: list[RulingState]
+    disagreements: list[Disagreement]
+
+
 class Prices:
     def __init__(self, client: Client, event: str) -> None:
         self.client, self.event = client, event
@@ -69,6 +82,39 @@ class Prices:
         for price in adopted:
             price.adopted_from = exchange
         return self.set(adopted)
+
+    def rule(
+        self,
+        prices: Path | str | None = None,
+        *,
+        provider: bool = False,
+        dry_run: bool = False,
+        options: ReadOptions = DEFAULTS,
+        progress: Progress = no_progress,
+    ) -> RulingRun:
+        """Sets the prices in a file, then rules on every trade that can be ruled. A dry run records neither."""
+        events, ruled = Events(self.client), 0
+        seen, given = events.status(self.event), self.read(prices, provider, options)
+        if not dry_run:
+            self.set(given)
+            ruled = events.rule(self.event, seen, progress).ruled
+        rulings = list(events.preview(self.event, prices=given if dry_run else ()))
+        return RulingRun(seen.event, ruled, rulings, self.disagreements(rulings))
+
+    def read(
+        self, path: Path | str | None, provider: bool = False, options: ReadOptions = DEFAULTS
+    ) -> list[pb.OfficialPrice]:
+        """The prices in a file, such as a filled-in worksheet. With `provider` they are the third party's."""
+        if path is None:
+            if provider:
+                raise BadInput("--provider needs --prices")
+            return []
+        from gateway.files.prices import read_prices
+
+        prices = self.match(read_prices(path, options), options.warn)
+        for price in prices:
+            price.provider_priced = provider
+        return prices
 
     def match(self, rows: Sequence["PriceRow"], warn: Callable[[str], None]) -> list[pb.OfficialPrice]:
         """The prices that a file's rows stand for. The more exact row wins; two that are as exact must agree."""

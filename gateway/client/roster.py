@@ -1,6 +1,7 @@
 """Enrolment, keys and settings."""
 
 import shutil
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from gateway.client.errors import Refused
 from gateway.client.profile import Keys, Profile
 from gateway.errors import BadInput, CheckFailed
 from gateway.rules.times import Nanos
+from gateway.rules.trade import Trade
 from gateway.v1 import roster_pb2 as pb
 from gateway.wire.certificates import expiry_of
 from gateway.wire.key_requests import open_request, sign_request
@@ -27,6 +29,11 @@ class Roster:
 
     def get(self) -> pb.GetRosterResponse:
         return self.client.read(pb.GetRosterRequest(), pb.GetRosterResponse)
+
+    def strangers(self, trades: Iterable[Trade]) -> list[str]:
+        """The routers and routing exchanges that are not enrolled. A misspelt one would never hear of its busts."""
+        named = {name for trade in trades for name in (trade.routed_from, trade.router)} - {""}
+        return sorted(named and named - {each.name for each in self.get().participants})
 
     def set_answer_period(self, answer_period: Nanos) -> None:
         settings = self.get().settings

@@ -1,12 +1,12 @@
 import json
 from pathlib import Path
 
-from gateway.cli.rulings_view import RULING_COLUMNS, ruling_row
-from gateway.files import rulings as module
+from gateway.files import json_lines as module
 from gateway.files.evidence import read_evidence
 from gateway.files.options import DEFAULTS
 from gateway.rules.review import review
 from gateway.rules.ruling import Ground
+from gateway.views.rulings import RULING
 
 
 def test_json_lines_are_the_rulings_rows(monkeypatch):
@@ -16,6 +16,6 @@ def test_json_lines_are_the_rulings_rows(monkeypatch):
     rulings = review(evidence.trades, evidence.quotes, Ground.CATASTROPHIC)
     evening = rulings[0].trade._replace(time=1750464000_000000000, trade_id='é"\\')
     rulings.append(rulings[0]._replace(trade=evening))
-    rows = [json.loads(line) for line in b"".join(module.json_lines(rulings)).splitlines()]
-    assert rows == list(map(ruling_row, rulings))
-    assert tuple(rows[0]) == RULING_COLUMNS
+    rows = [json.loads(line) for line in b"".join(module.json_lines(rulings, RULING.plan(rulings[0]))).splitlines()]
+    assert rows == list(map(RULING, rulings))
+    assert tuple(rows[0]) == RULING.columns

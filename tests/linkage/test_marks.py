@@ -2,10 +2,10 @@
 
 import pytest
 
-from gateway.cli.notices_view import pending_row, wait_in_words
 from gateway.client.linkage import Linkage
 from gateway.rules.times import HOUR, MINUTE
 from gateway.v1.linkage_pb2 import LinkageNotice, ListNoticesRequest, ListNoticesResponse, NoticeDisputed
+from gateway.views.notices import pending_row, wait_in_words
 from tests.linkage.routing import adjust, issue
 from tests.support.cli import errata, errata_json
 from tests.support.refusals import refused

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-from gateway.cli.entry_words import describe, fields_of
 from gateway.client.follow_up import FollowUp
 from gateway.client.linkage import Linkage
 from gateway.client.linkage_filings import LinkageFilings
@@ -15,6 +14,7 @@ from gateway.v1.appeal_pb2 import PanelMember
 from gateway.v1.event_pb2 import Determination, Measure, Member, OfficialPrice, Voted
 from gateway.v1.ground_pb2 import Ground
 from gateway.v1.ruling_pb2 import Duty, Ruling
+from gateway.views.records import describe, fields_of
 from gateway.wire.stated import RoutedFill
 from tests.support import desk
 from tests.support.cli import errata, errata_json

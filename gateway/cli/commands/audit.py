@@ -1,6 +1,5 @@
 """errata audit."""
 
-import base64
 import os
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from datetime import date
@@ -10,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gateway.audit.export import export_ledger
-from gateway.cli.commands.ledger import key_rows
 from gateway.cli.commands.linkage import OVERDUE_AFTER, OverdueAfter
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
 from gateway.cli.output import Json, progress, report
 from gateway.client.client import Client
 from gateway.errors import BadInput
+from gateway.views.ledger import CHECKPOINT, key_rows
 from gateway.wording import counted
-from ledger.checkpoint import Checkpoint, parse_checkpoint
+from ledger.checkpoint import parse_checkpoint
 from ledger.cosignature import WitnessVerifier
 from ledger.errors import Malformed
 from ledger.policy import Policy
@@ -60,7 +59,7 @@ def export(client: Client, folder: ExportDir, as_json: Json = False) -> None:
         checkpoint = export_ledger(client, folder, advance)
     report(
         as_json,
-        {"folder": str(folder), **_checkpoint_row(checkpoint)},
+        {"folder": str(folder), **CHECKPOINT(checkpoint)},
         f"{folder} holds all {checkpoint.size:,} entries of {checkpoint.origin}.",
         f"Check it with: errata audit verify {folder} --key VKEY",
     )
@@ -165,15 +164,11 @@ def _witnesses(keys: list[str] | None, quorum: int | None, policy: Path | None, 
     return None
 
 
-def _checkpoint_row(checkpoint: Checkpoint) -> dict[str, Any]:
-    return {"origin": checkpoint.origin, "size": checkpoint.size, "root": base64.b64encode(checkpoint.root).decode()}
-
-
 def _row(verified: "Verified") -> dict[str, Any]:
     counts = ("commands", "rulings", "notices", "attachments", "earlier_checkpoints", "witnessed")
     return {
         "verified": True,
-        **_checkpoint_row(verified.checkpoint),
+        **CHECKPOINT(verified.checkpoint),
         "checkpoint": verified.note.decode(),
         "ledger_keys": key_rows(verified.chain),
         **{name: getattr(verified, name) for name in counts},
@@ -185,7 +180,7 @@ def _row(verified: "Verified") -> dict[str, Any]:
 def _lines(verified: "Verified") -> list[str]:
     lines = [
         f"Verified {verified.entries:,} entries of {verified.checkpoint.origin}.",
-        f"  Root: {_checkpoint_row(verified.checkpoint)['root']}",
+        f"  Root: {CHECKPOINT(verified.checkpoint)['root']}",
         f"  {counted(verified.commands, 'signed command')}, decided again, gave every record:"
         f" {counted(verified.rulings, 'ruling')} and {counted(verified.notices, 'linkage notice')} among them.",
         f"  {verified.history}",

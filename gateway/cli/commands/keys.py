@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.commands.roster import Fingerprint, Reason, Role, compare_fingerprint, hand_back, read_request
+from gateway.cli.commands.roster import Fingerprint, Reason, Role, hand_back
 from gateway.cli.connect import App, ProfileDir
 from gateway.cli.output import Json, report
 from gateway.client.client import Client
-from gateway.client.enrolment import Grant, make_request
+from gateway.client.enrolment import Grant, check_request, compare_fingerprint, make_request
 from gateway.client.profile import REQUEST
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
@@ -93,6 +93,6 @@ def replace(
     as_json: Json = False,
 ) -> None:
     """Replace a participant's lost keys, or let a revoked one back in. For the operator; audits report it."""
-    asked = read_request(request, name, None, fingerprint, out)
+    asked = check_request(request, name, None, fingerprint, out)
     grant = roster.replace_keys(asked, reason)
     hand_back(grant, asked, out, f"Replaced {name}'s keys. The old ones no longer work.", as_json)

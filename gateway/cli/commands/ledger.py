@@ -1,8 +1,7 @@
 """errata ledger."""
 
-import base64
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from google.protobuf import json_format, text_format
@@ -15,13 +14,13 @@ from gateway.client.entries import Entries
 from gateway.client.witness import cosigned_checkpoints
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
+from gateway.views.ledger import CHECKPOINT, key_rows
 from gateway.wire.entries import Recorded
 from gateway.wire.folders import make_folder
 from gateway.wire.keys import save_file
 from ledger.checkpoint import parse_checkpoint
 from ledger.errors import LedgerError
 from ledger.folder import read_checkpoint
-from ledger.rotation import KeyChain
 
 app = App()
 
@@ -32,8 +31,7 @@ _LINE_LENGTH = 200
 def checkpoint(client: Client, as_json: Json = False) -> None:
     """Print the newest signed checkpoint, having checked that it extends the last one you saw."""
     head, note = client.checkpoint()
-    row = {"origin": head.origin, "size": head.size, "root": base64.b64encode(head.root).decode()}
-    report(as_json, row | {"checkpoint": note.decode()}, *note.decode().splitlines())
+    report(as_json, {**CHECKPOINT(head), "checkpoint": note.decode()}, *note.decode().splitlines())
 
 
 @app.command()
@@ -85,13 +83,6 @@ def keys(
     if out:
         _keep(out.parent, out.name, b"".join(chain.notes))
     listing(as_json, key_rows(chain), ("from_entry", "current", "verifier_key"), "")
-
-
-def key_rows(chain: KeyChain) -> list[dict[str, Any]]:
-    return [
-        {"from_entry": start, "current": key == chain.current, "verifier_key": key.vkey}
-        for key, start in chain.starts.items()
-    ]
 
 
 def _size_of(export: Path) -> int:

@@ -13,14 +13,21 @@ import typer
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
 from gateway.cli.file_options import Dates, Timezone, read_options
-from gateway.cli.notices_view import disagreement_row, pending_row, recipient_rows, wait_in_words
-from gateway.cli.output import Json, listing, report, say, warn
+from gateway.cli.output import Json, Row, listing, report, say, warn
 from gateway.client import sync as syncing
 from gateway.client.client import Client
 from gateway.client.linkage import Linkage
 from gateway.client.sync import Format, lines_of
 from gateway.errors import BadInput
 from gateway.rules.times import SECOND
+from gateway.views.notices import (
+    DISAGREEMENT_TABLE,
+    PENDING_TABLE,
+    disagreement_row,
+    pending_row,
+    recipient_rows,
+    wait_in_words,
+)
 from gateway.wire.notices import Notice
 
 app = App()
@@ -33,12 +40,6 @@ OverdueAfter = Annotated[
 
 # The rule sets no time for paragraph (j).
 OVERDUE_AFTER = "30m"
-
-_PENDING = (
-    *("notice", "exchange", "trade_id", "routed_order_id", "series", "outcome", "affected_quantity"),
-    *("old_price", "new_price", "status", "waiting", "pending_with"),
-)
-_DISAGREEING = ("problem", "rows", "exchange", "trade_id", "routed_exec_id", "notice", "in_file", "in_ledger")
 
 
 @app.command()
@@ -57,7 +58,7 @@ def pending(
     rows = [row for row in every if (row["disputes"] or not disputed) and (row["overdue"] or not overdue)]
     shown = rows if as_json else [row | {"waiting": wait_in_words(row["waiting_seconds"])} for row in rows]
     wanted = " and ".join(word for word, asked in (("disputed", disputed), ("overdue", overdue)) if asked)
-    listing(as_json, shown, _PENDING, f"No notices are {wanted or 'pending'}.")
+    listing(as_json, shown, PENDING_TABLE, f"No notices are {wanted or 'pending'}.")
     if rows and not as_json:
         say("", f"Overdue means waiting for more than {overdue_after}.")
         for row in rows:
@@ -76,7 +77,9 @@ def status(
     if not sent and client.profile.role != "regulator":
         # The caller's list leaves out what it has completed, and so would undercount anyone else.
         rows = [row for row in rows if row["recipient"] == client.name]
-    shown = rows if as_json else [row | {"longest_wait": wait_in_words(row["waiting_seconds"])} for row in rows]
+    shown: Iterable[Row] = (
+        rows if as_json else [{**row, "longest_wait": wait_in_words(row["waiting_seconds"])} for row in rows]
+    )
     listing(as_json, shown, ("recipient", "pending", "disputed", "overdue", "longest_wait"), "No notices are pending.")
     if rows and not as_json:
         say("", f"Overdue means waiting for more than {overdue_after}.")
@@ -154,7 +157,7 @@ def reconcile(
         raise BadInput(f"{fills} has no fills")
     result = reconciling.reconcile(booked, Linkage(client).follow(once=True))
     rows = [disagreement_row(each, as_json) for each in result.disagreements]
-    listing(as_json, rows, _DISAGREEING, "No fill disagrees with the ledger.")
+    listing(as_json, rows, DISAGREEMENT_TABLE, "No fill disagrees with the ledger.")
     print(
         f"Trades with a notice: {result.checked:,} checked, {len(rows):,} in disagreement, "
         f"{result.other_dates:,} on dates that the file lacks. Rows with no notice: {result.without_notice:,}.",

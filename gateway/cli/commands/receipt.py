@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from gateway.cli.connect import App
-from gateway.cli.entry_words import describe, entry_row
 from gateway.cli.output import Json, report
 from gateway.client.client import Client
 from gateway.client.receipts import fetch_receipt
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
+from gateway.views.records import ENTRY, describe
 from gateway.wire.keys import save_file
 from gateway.wire.receipts import verify_receipt
 from ledger.errors import Malformed
@@ -64,7 +64,7 @@ def verify(
     row = {"verified": True, "origin": checkpoint.origin, "size": checkpoint.size}
     report(
         as_json,
-        row | {"signed_by": signer.vkey, "key_retired": retired} | entry_row(recorded),
+        {**row, "signed_by": signer.vkey, "key_retired": retired, **ENTRY(recorded)},
         f"The receipt is genuine. The ledger {checkpoint.origin} recorded this at {format_time(recorded.time)},",
         f"as entry {recorded.entry:,} of the {checkpoint.size:,} that its key has signed for:",
         "",

@@ -23,17 +23,10 @@ from gateway.cli.file_options import (
     refuse_overwriting,
 )
 from gateway.cli.output import Json, print_json, say
-from gateway.cli.rulings_view import (
-    RULING_COLUMNS,
-    measure_row,
-    outcome_counts,
-    ruling_row,
-    show_measure,
-    show_rulings,
-    show_side_by_side,
-)
+from gateway.cli.rulings_view import show_measure, show_rulings, show_side_by_side
 from gateway.errors import BadInput
 from gateway.rules.trade import Capacity
+from gateway.views.rulings import MEASURE, RULING, outcome_counts
 
 if TYPE_CHECKING:
     from gateway.rules.ruling import Ruling
@@ -106,7 +99,7 @@ def measure(
 
     totals = measure_file(trades, period_option(start, end, None, timezone), read_options(timezone, date_order))
     if as_json:
-        print_json([measure_row(totals)])
+        print_json([MEASURE(totals)])
     else:
         show_measure(totals)
 
@@ -119,19 +112,19 @@ def _fact_file(text: str) -> tuple[str, Path]:
 
 
 def _deliver(results: dict[str, list["Ruling"]], out: Path | None, as_json: bool) -> None:
-    from gateway.files.rulings import json_lines
+    from gateway.files.json_lines import json_lines
     from gateway.files.tables import write_csv
 
     rulings = list(chain.from_iterable(zip(*results.values(), strict=True)))
     if out is not None:
-        write_csv(out, RULING_COLUMNS, map(ruling_row, rulings))
+        write_csv(out, RULING.columns, map(RULING, rulings))
     if as_json:
-        sys.stdout.buffer.writelines(json_lines(rulings))
+        sys.stdout.buffer.writelines(json_lines(rulings, RULING.plan(rulings[0]) if rulings else {}))
         sys.stdout.flush()
     elif len(results) > 1:
         show_side_by_side(results, in_full=out is None)
         say(*([f"Wrote {out}."] if out else []))
     elif out is None:
-        show_rulings(as_json, map(ruling_row, rulings))
+        show_rulings(as_json, map(RULING, rulings))
     else:
         say(outcome_counts(ruling.outcome for ruling in rulings), f"Wrote {out}.")

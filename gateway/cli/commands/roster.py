@@ -8,14 +8,14 @@ import typer
 
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option, format_duration
-from gateway.cli.output import Json, listing, report
+from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
-from gateway.client.enrolment import Grant, load_request
+from gateway.client.enrolment import Grant, check_request
 from gateway.client.roster import Roster
-from gateway.errors import BadInput, CheckFailed
+from gateway.errors import BadInput
 from gateway.v1.roster_pb2 import KeyRequest
+from gateway.views.ledger import PARTICIPANT
 from gateway.wire.key_requests import fingerprint, open_request
-from gateway.wire.roles import role_name
 
 app = App()
 
@@ -49,7 +49,7 @@ def enroll(
     if request is not None and official:
         raise BadInput("with --request, the participant gives --official to errata keys accept")
     if request is not None:
-        asked = read_request(request, name, role, fingerprint, out)
+        asked = check_request(request, name, role, fingerprint, out)
         grant = roster.enroll_request(asked, parent_group=group)
         hand_back(grant, asked, out, f"Enrolled {name} as {role}, with keys that it made itself.", as_json)
         return
@@ -74,18 +74,7 @@ def revoke(
 @app.command()
 def roster(client: Client, as_json: Json = False) -> None:
     """List the participants."""
-    rows = [
-        {
-            "name": each.name,
-            "role": role_name(each.role),
-            "parent_group": each.parent_group or None,
-            "signing_key": each.signing_key.hex(),
-            "fingerprint": fingerprint(each),
-            "revoked": each.revoked,
-        }
-        for each in Roster(client).get().participants
-    ]
-    listing(as_json, rows, ("name", "role", "parent_group", "fingerprint", "revoked"), "Nobody is enrolled.")
+    show(as_json, PARTICIPANT, Roster(client).get().participants, "Nobody is enrolled.")
 
 
 @app.command()
@@ -101,27 +90,6 @@ def settings(
         roster.set_answer_period(duration_option("answer-period", answer_period))
     period = format_duration(roster.get().settings.answer_period)
     report(as_json, {"answer_period": period}, f"The answer period is {period}.")
-
-
-def read_request(path: Path, name: str, role: str | None, expected: str | None, out: Path) -> KeyRequest:
-    """Checks all that can be checked before anything is recorded."""
-    request = load_request(path)
-    if request.name != name or role not in (None, role_name(request.role)):
-        raise BadInput(f"{path} is the request of {request.name}, as {role_name(request.role)}")
-    compare_fingerprint(path, fingerprint(open_request(request)), expected)
-    if not out.parent.is_dir():
-        raise BadInput(f"cannot write {out}: there is no folder {out.parent}")
-    try:
-        if out.exists():
-            Grant.load(out)
-    except BadInput:
-        raise BadInput(f"{out} exists, and is not a grant; name a new file") from None
-    return request
-
-
-def compare_fingerprint(path: Path, found: str, expected: str | None) -> None:
-    if expected is not None and "".join(filter(str.isalnum, expected.lower())) != found.replace("-", ""):
-        raise CheckFailed(f"the fingerprint of {path} is {found}, not {expected}: it is not the file that was sent")
 
 
 def hand_back(grant: Grant, request: KeyRequest, out: Path, done: str, as_json: bool) -> None:

@@ -8,31 +8,24 @@ from typing import Annotated
 import typer
 
 from gateway.cli.connect import App
-from gateway.cli.file_options import Timezone, time_option
+from gateway.cli.file_options import Timezone, optional_time
 from gateway.cli.output import Json, Row, report, warn
-from gateway.cli.recorded_view import recorded_row
-from gateway.cli.rulings_view import RULING_COLUMNS, show_rulings
-from gateway.client.client import Client
+from gateway.cli.rulings_view import show_rulings
 from gateway.client.rulings import Rulings
 from gateway.errors import BadInput
 from gateway.files.symbols import read_series
 from gateway.files.tables import write_csv
+from gateway.views.recorded import FLAT_COLUMNS, RECORDED, RecordedRow, flat
 
 app = App()
 
 # A table is held in memory to line it up, and nobody reads a longer one.
 TABLE_ROWS_MAX = 10_000
 
-_RECORDED_COLUMNS = (
-    *("buyer_firm", "seller_firm", "event", "official", "price_official", "price_basis"),
-    *("entry", "recorded_at", "standing", "supersedes", "filing", "filed_at", "due_at", "source", "barred"),
-    *("departure_reason", "departure_computed_outcome", "departure_computed_price"),
-)
-
 
 @app.command()
 def rulings(
-    client: Client,
+    recorded: Rulings,
     event: Annotated[str, typer.Option(metavar="ID", help="Only this event's.")] = "",
     exchange: Annotated[str, typer.Option(metavar="MIC", help="For a regulator: only this exchange's.")] = "",
     series: Annotated[str, typer.Option(metavar="OSI")] = "",
@@ -53,25 +46,22 @@ def rulings(
     """Search the recorded rulings that you may read. They come in the ledger's order."""
     if limit is None and not (as_json or out):
         limit = TABLE_ROWS_MAX
-    times = [
-        None if text is None else time_option(name, text, timezone) for name, text in (("start", start), ("end", end))
-    ]
-    found = Rulings(client).search(
+    found = recorded.search(
         event=event,
         exchange=exchange.upper(),
         series=series and _series(series),
         root=root.upper(),
         firm=firm,
         trade_id=trade,
-        start=times[0],
-        end=times[1],
+        start=optional_time("start", start, timezone),
+        end=optional_time("end", end, timezone),
         outcomes=outcome or (),
         grounds=ground or (),
         standing=standing,
         after=after,
         page_size=limit + 1 if limit else 0,
     )
-    rows = _at_most(limit, map(recorded_row, found))
+    rows = _at_most(limit, map(RECORDED, found))
     if out is None:
         show_rulings(as_json, rows)
     else:
@@ -86,7 +76,7 @@ def _series(text: str) -> str:
         raise BadInput(f"--series: {error}") from None
 
 
-def _at_most(limit: int | None, rows: Iterator[Row]) -> Iterator[Row]:
+def _at_most(limit: int | None, rows: Iterator[RecordedRow]) -> Iterator[RecordedRow]:
     last = None
     for last in islice(rows, limit):
         yield last
@@ -94,14 +84,14 @@ def _at_most(limit: int | None, rows: Iterator[Row]) -> Iterator[Row]:
         warn(f"more rulings match: go on with --after {last['entry']}")
 
 
-def _write(out: Path, rows: Iterable[Row]) -> int:
+def _write(out: Path, rows: Iterable[RecordedRow]) -> int:
     count = 0
 
     def counted() -> Iterator[Row]:
         nonlocal count
         for row in rows:
             count += 1
-            yield {**row, **{f"departure_{name}": value for name, value in (row["departure"] or {}).items()}}
+            yield flat(row)
 
-    write_csv(out, (*RULING_COLUMNS, *_RECORDED_COLUMNS), counted())
+    write_csv(out, FLAT_COLUMNS, counted())
     return count

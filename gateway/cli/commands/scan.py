@@ -1,9 +1,8 @@
 """Finding an event in a day's trades."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -21,12 +20,10 @@ from gateway.cli.file_options import (
     refuse_overwriting,
 )
 from gateway.cli.output import Json, listing, print_json, say, table
-from gateway.cli.rulings_view import measure_row, ruling_row, show_measure
-from gateway.errors import BadInput
+from gateway.cli.rulings_view import show_measure
 from gateway.rules.prices import dollars
-from gateway.rules.series import root_of
-from gateway.rules.times import HOUR, MINUTE, SECOND, format_time, in_new_york
-from gateway.rules.trade import Capacity, Trade, TradeKey
+from gateway.rules.times import HOUR, MINUTE, SECOND, in_new_york
+from gateway.views.scan import SUSPECT_KEYS, Unshared, cluster_row, counts_of, suspect_row
 
 if TYPE_CHECKING:
     from gateway.rules.ruling import Ruling
@@ -34,18 +31,11 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-# The suspects that are in no shared file; None where no such file was given.
-Unshared = set[TradeKey] | None
-
 _CLUSTERS_SHOWN = 10
 _ROOTS_SHOWN = 10
 _BARS_MAX = 30
 _BAR_WIDTH = 40
 _STEPS = (SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR)
-_PRINT_KEYS = (
-    *("exchange", "trade_id", "series", "time", "price", "quantity", "bid", "ask", "theoretical_price"),
-    "explanation",
-)
 
 
 @app.command()
@@ -67,75 +57,27 @@ def scan(
     as_json: Json = False,
 ) -> None:
     """Find potentially erroneous trades, and when and where they cluster."""
-    from gateway.files.evidence import read_evidence
-    from gateway.files.trades import read_trades, write_trades
-    from gateway.rules.rulebook import NoRuleInForce
-    from gateway.rules.scan import clusters, never_shared, screen, suspects_among
+    from gateway.client.offline import scan_files
+    from gateway.rules.scan import clusters
 
     period = period_option(start, end, reference, timezone)
     refuse_overwriting(out, trades, quotes, *shared or ())
-    # The price test does not ask who traded, but a file that will be shared must have the true capacities.
-    lenient = read_options(timezone, date_order, Capacity.BROKER_DEALER)
-    evidence = read_evidence(trades, quotes, read_options(timezone, date_order) if out else lenient)
-    try:
-        suspects = suspects_among(evidence.judged(lambda executions, book: screen(executions, book, period)))
-    except NoRuleInForce as error:
-        raise BadInput(f"{trades}: {error}") from None
-    unshared = None
-    if shared:
-        unshared = never_shared(evidence.trades, (trade for path in shared for trade in read_trades(path, lenient)))
-    if out is not None:
-        write_trades(out, (suspect.trade for suspect in suspects))
+    scanned, suspects, unshared = scan_files(
+        trades, quotes, period, shared=shared or (), out=out, options=read_options(timezone, date_order)
+    )
     if each:
-        columns = [*_PRINT_KEYS[:-1], "finding", *(["shared"] if shared else [])]
-        listing(as_json, (_suspect_row(suspect, unshared) for suspect in suspects), columns, "No suspect trades.")
+        columns = [*SUSPECT_KEYS[:-1], "finding", *(["shared"] if shared else [])]
+        listing(as_json, (suspect_row(suspect, unshared) for suspect in suspects), columns, "No suspect trades.")
     elif as_json:
-        print_json(_cluster_row(cluster, unshared) for cluster in clusters(suspects, gap * SECOND))
+        print_json(cluster_row(cluster, unshared) for cluster in clusters(suspects, gap * SECOND))
     else:
-        scanned = sum(period.holds(trade.time) for trade in evidence.trades)
         _show(scanned, suspects, clusters(suspects, gap * SECOND), unshared)
     if out is not None and not as_json:
         say("", f"Wrote {out}.")
 
 
-def _suspect_row(suspect: "Ruling", unshared: Unshared) -> dict[str, Any]:
-    row, price = ruling_row(suspect), suspect.theoretical_price
-    finding = "needs_price" if price is None else "erroneous_buy" if suspect.trade.price > price else "erroneous_sell"
-    shared = None if unshared is None else suspect.trade.key not in unshared
-    return {key: row[key] for key in _PRINT_KEYS} | {"finding": finding, "shared": shared}
-
-
-def _counts(suspects: Sequence["Ruling"], unshared: Unshared) -> dict[str, Any]:
-    return {
-        "trades": len(suspects),
-        "contracts": sum(suspect.trade.quantity for suspect in suspects),
-        "needs_price": sum(suspect.theoretical_price is None for suspect in suspects),
-        "never_shared": None if unshared is None else sum(suspect.trade.key in unshared for suspect in suspects),
-    }
-
-
-def _grouped(cluster: "Cluster", name: str, key: Callable[[Trade], str], unshared: Unshared) -> list[dict[str, Any]]:
-    """Largest first."""
-    groups: dict[str, list[Ruling]] = {}
-    for suspect in cluster.suspects:
-        groups.setdefault(key(suspect.trade), []).append(suspect)
-    ordered = sorted(groups.items(), key=lambda group: (-len(group[1]), group[0]))
-    return [{name: value} | _counts(suspects, unshared) for value, suspects in ordered]
-
-
-def _cluster_row(cluster: "Cluster", unshared: Unshared) -> dict[str, Any]:
-    return {
-        "start": format_time(cluster.start),
-        "end": format_time(cluster.end),
-        **_counts(cluster.suspects, unshared),
-        **measure_row(cluster.measure),
-        "exchanges": _grouped(cluster, "exchange", lambda trade: trade.exchange, unshared),
-        "roots": _grouped(cluster, "root", lambda trade: root_of(trade.series), unshared),
-    }
-
-
 def _show(scanned: int, suspects: list["Ruling"], found: list["Cluster"], unshared: Unshared) -> None:
-    counts = _counts(suspects, unshared)
+    counts = counts_of(suspects, unshared)
     say(f"Potentially erroneous: {len(suspects):,} of {scanned:,} trades.")
     if not suspects:
         return
@@ -168,7 +110,7 @@ def _show_clusters(found: list["Cluster"]) -> None:
 
 
 def _show_largest(cluster: "Cluster", unshared: Unshared) -> None:
-    row = _cluster_row(cluster, unshared)
+    row = cluster_row(cluster, unshared)
     columns = ["trades", "contracts", "needs_price", *([] if unshared is None else ["never_shared"])]
     say("", f"The largest cluster is --start {row['start']} --end {row['end']}", "")
     _show_bars(cluster)

@@ -1,11 +1,10 @@
 """errata story."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from gateway.cli.connect import App
-from gateway.cli.entry_words import entry_row, fields_of, trade_in_words
 from gateway.cli.output import Json, report
 from gateway.client.client import Client
 from gateway.client.rulings import Rulings, StoryStep
@@ -13,6 +12,7 @@ from gateway.rules.prices import dollars
 from gateway.rules.times import format_time
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Trade
+from gateway.views.records import ENTRY, fields_of, trade_in_words
 
 app = App()
 
@@ -29,7 +29,7 @@ def story(
     steps = Rulings(client).story(trade, exchange=exchange.upper(), trade_date=date)
     given: Trade | None = None
     for step in steps:
-        row = entry_row(step.recorded)
+        row: dict[str, Any] = dict(ENTRY(step.recorded))
         if step.shared is not None:
             row["words"] = _shared_lines(step, step.shared, given)
             given = step.shared

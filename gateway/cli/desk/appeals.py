@@ -1,6 +1,6 @@
 """errata appeal."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,21 +12,18 @@ from gateway.cli.desk.common import (
     ReceivedAt,
     TheoreticalPrice,
     entries,
-    optional_time,
     price_option,
 )
-from gateway.cli.file_options import Timezone, choice
-from gateway.cli.output import Json, listing, report, say
-from gateway.cli.recorded_view import time_or_none
+from gateway.cli.file_options import Timezone, choice, optional_time
+from gateway.cli.output import Json, report, say, show
 from gateway.client.appeals import Appeals
 from gateway.errors import BadInput
 from gateway.rules.harmonised import Seat
 from gateway.rules.panels import Member, Motion
-from gateway.rules.prices import decimal
 from gateway.rules.ruling import Outcome
 from gateway.rules.trade import Side
-from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested, Verdict
-from gateway.wire.trades import SIDE
+from gateway.v1.appeal_pb2 import AppealDecided
+from gateway.views.desk import APPEAL, DECIDED, REQUESTED
 from gateway.wording import counted
 
 app = App()
@@ -34,7 +31,6 @@ app = App()
 Rulings = Annotated[list[int], typer.Argument(metavar="RULING...", help="The ledger index of each ruling.")]
 By = Annotated[Side, typer.Option("--by", help="The party that appeals.")]
 Names = list[str] | None
-_REQUESTED = ("ruling", "trade_id", "appellant", "firm", "panel", "paragraph", "received_at", "decision_due_at")
 
 
 @app.command()
@@ -51,7 +47,7 @@ def request(
     """Record a party's appeal, or its request for relief from a late filing."""
     received = optional_time("received-at", received_at, timezone)
     made = appeals.request(entries(rulings), by, received_at=received, reason=reason, further=further)
-    listing(as_json, map(_requested_row, made), _REQUESTED, "That was requested already.")
+    show(as_json, REQUESTED, made, "That was requested already.")
 
 
 @app.command()
@@ -103,12 +99,7 @@ def list_appeals(
     as_json: Json = False,
 ) -> None:
     """Appeals, and what became of them."""
-    rows = []
-    for each in appeals.all(open=only_open):
-        row = _decided_row(each.decided) | _requested_row(each.requested)
-        undecided = "open" if each.requested.panel else "further"
-        rows.append(row | {"status": "withdrawn" if each.withdrawn else row["verdict"] or undecided})
-    listing(as_json, rows, (*_REQUESTED, "status", "new_ruling", "fee"), "No appeals.")
+    show(as_json, APPEAL, appeals.all(open=only_open), "No appeals.")
 
 
 def _motion(outcome: str | None, adjusted_price: str | None, theoretical_price: str | None) -> Motion | None:
@@ -119,10 +110,9 @@ def _motion(outcome: str | None, adjusted_price: str | None, theoretical_price: 
 
 
 def _show_decided(as_json: bool, decided: list[AppealDecided]) -> None:
-    rows = list(map(_decided_row, decided))
-    listing(as_json, rows, ("ruling", "verdict", "new_ruling", "fee"), "")
+    show(as_json, DECIDED, decided, "")
     if not as_json:
-        say("", *dict.fromkeys(row["explanation"] for row in rows))
+        say("", *dict.fromkeys(each.explanation for each in decided))
 
 
 def _members(texts: list[str], related: list[str]) -> list[Member]:
@@ -134,23 +124,3 @@ def _members(texts: list[str], related: list[str]) -> list[Member]:
     if strangers := set(related).difference(member.name for member in members):
         raise BadInput(f"--related: {min(strangers)!r} is not on the panel")
     return members
-
-
-def _requested_row(requested: AppealRequested) -> dict[str, Any]:
-    texts = ("ruling", "exchange", "trade_id", "firm", "panel", "paragraph", "reason", "official")
-    times = ("received_at", "notified_at", "deadline", "decision_due_at")
-    return {
-        **{name: getattr(requested, name) or None for name in texts},
-        **{name: time_or_none(getattr(requested, name)) for name in times},
-        "appellant": str(SIDE.decode(requested.appellant)),
-    }
-
-
-def _decided_row(decided: AppealDecided) -> dict[str, Any]:
-    return {
-        "ruling": decided.ruling,
-        "verdict": Verdict.Name(decided.verdict).removeprefix("VERDICT_").lower() if decided.verdict else None,
-        "new_ruling": decided.new_ruling or None,
-        "fee": decimal(decided.fee) if decided.fee else None,
-        "explanation": decided.explanation or None,
-    }

@@ -8,9 +8,10 @@ import typer
 
 from gateway.cli.connect import App
 from gateway.cli.desk.common import Reason, date_option
-from gateway.cli.output import Json, listing, report
+from gateway.cli.output import Json, report, show
 from gateway.client.facts import Closures
 from gateway.errors import BadInput
+from gateway.views.desk import CLOSURE
 
 app = App()
 
@@ -45,8 +46,7 @@ def cancel(closures: Closures, day: Day, reason: Reason, as_json: Json = False) 
 @app.command("list")
 def list_closures(closures: Closures, as_json: Json = False) -> None:
     """The closures that the operator has recorded."""
-    rows = [{"date": each.date, "closes_at": each.closes_at or None, "reason": each.reason} for each in closures.all()]
-    listing(as_json, rows, ("date", "closes_at", "reason"), "No closures are recorded.")
+    show(as_json, CLOSURE, closures.all(), "No closures are recorded.")
 
 
 def _clock(text: str) -> time:

@@ -7,14 +7,10 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.file_options import time_option
-from gateway.client.desk import Desk
 from gateway.errors import BadInput
 from gateway.files.options import ReadOptions
 from gateway.rules.prices import Price, parse_price
 from gateway.rules.quotes import QuoteColumns
-from gateway.rules.times import Nanos
-from gateway.v1.desk_pb2 import ClaimState
 
 FilingId = Annotated[str, typer.Argument(metavar="FILING", help="Such as F-16.")]
 Only = Annotated[list[str] | None, typer.Option("--trade", metavar="ID", help="Only this trade. Repeatable.")]
@@ -38,10 +34,6 @@ def price_option(name: str, text: str | None) -> Price | None:
         raise BadInput(f"--{name}: {error}") from None
 
 
-def optional_time(name: str, text: str | None, timezone: str | None) -> Nanos | None:
-    return None if text is None else time_option(name, text, timezone)
-
-
 def date_option(text: str) -> date:
     try:
         return date.fromisoformat(text)
@@ -59,15 +51,3 @@ def quotes_in(path: Path | None, options: ReadOptions) -> QuoteColumns | None:
     from gateway.files.quotes import read_quotes
 
     return None if path is None else read_quotes(path, options)
-
-
-def require_known(only: Sequence[str] | None, known: set[str], where: object) -> None:
-    if unknown := [trade_id for trade_id in only or () if trade_id not in known]:
-        raise BadInput(f"--trade: {where} has no trade {unknown[0]!r}")
-
-
-def open_claims(desk: Desk, filing: str, only: Sequence[str] | None) -> list[ClaimState]:
-    """Each with its proposed ruling."""
-    claims = [claim for claim, _ in desk.preview(filing) if claim.HasField("proposed")]
-    require_known(only, {claim.filed.trade.trade_id for claim in claims}, f"the open part of {filing}")
-    return [claim for claim in claims if not only or claim.filed.trade.trade_id in only]

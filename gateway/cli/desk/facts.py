@@ -1,20 +1,17 @@
 """errata facts."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import Reason, entries
 from gateway.cli.file_options import Dates, Timezone, read_options
-from gateway.cli.output import Json, listing, report
+from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
 from gateway.client.facts import Facts
-from gateway.rules.prices import decimal
-from gateway.rules.times import format_time
-from gateway.v1.facts_pb2 import Fact
-from gateway.wire.facts import KINDS, decode_fact
+from gateway.views.desk import FACT
 from gateway.wording import counted
 
 app = App()
@@ -56,20 +53,4 @@ def list_facts(
     facts: Facts, kind: Annotated[str, typer.Argument(metavar="[KIND]", help=_KINDS)] = "", as_json: Json = False
 ) -> None:
     """The facts in force."""
-    rows = []
-    for each in facts.all(kind.replace("-", "_")):
-        recorded, values = each.recorded, _values(each.recorded.fact)
-        shown = values if as_json else [f"{name} {value}" for name, value in values.items() if value is not None]
-        who = {"exchange": recorded.exchange, "official": recorded.official}
-        rows.append({"fact": each.entry, "kind": recorded.fact.kind, "values": shown} | who)
-    listing(as_json, rows, ("fact", "exchange", "kind", "values"), "No facts.")
-
-
-def _values(fact: Fact) -> dict[str, Any]:
-    from gateway.files.records import fields_of
-
-    values, spell = decode_fact(fact), {"Price": decimal, "Money": decimal, "Nanos": format_time}
-    return {
-        field.name: None if value in (None, "") else spell[field.kind](value) if field.kind in spell else value
-        for field, value in zip(fields_of(KINDS[fact.kind]), values, strict=True)
-    }
+    show(as_json, FACT, facts.all(kind.replace("-", "_")), "No facts.")

@@ -1,34 +1,20 @@
 """Filing trades for review, and mutual agreements."""
 
-from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.desk.common import (
-    FilingId,
-    GroundName,
-    Only,
-    QuotesFile,
-    ReceivedAt,
-    optional_time,
-    price_option,
-    quotes_in,
-    require_known,
-)
-from gateway.cli.desk.view import filing_rows, show_filing
-from gateway.cli.file_options import Dates, Quotes, Timezone, Trades, choice, read_options
+from gateway.cli.desk.common import FilingId, GroundName, Only, QuotesFile, ReceivedAt, price_option, quotes_in
+from gateway.cli.desk.view import show_filing
+from gateway.cli.file_options import Dates, Quotes, Timezone, Trades, choice, optional_time, read_options
 from gateway.cli.output import Json, report, say
+from gateway.client.claims import trades_to_file
 from gateway.client.desk import Desk, Filed
 from gateway.errors import BadInput
-from gateway.files.options import ReadOptions
-from gateway.rules.complex_orders import legs_are_tied
-from gateway.rules.rulebook import NoRuleInForce, rulebook_of
 from gateway.rules.ruling import Ground
-from gateway.rules.trade import Remedy, Side, Trade
+from gateway.rules.trade import Remedy, Side
 from gateway.wording import counted
 
 app = App()
@@ -51,7 +37,8 @@ def file(
 ) -> None:
     """File trades for review, and see the proposed rulings. Safe to run again."""
     chosen, options = choice("ground", ground, Ground), read_options(timezone, date_order)
-    received, executions = optional_time("received-at", received_at, timezone), _trades(trades, only, chosen, options)
+    received = optional_time("received-at", received_at, timezone)
+    executions = trades_to_file(trades, chosen, only, options)
     filed = desk.file(executions, chosen, quotes_in(quotes, options), by=by, received_at=received)
     _report(as_json, desk, filed, len(executions), quotes)
 
@@ -85,7 +72,7 @@ def agree(
         remedy = Remedy.NULLIFY if nullify else Remedy.ADJUST
         terms |= {"agreed_remedy": remedy, "agreed_price": price_option("adjust-to", adjust_to)}
     options, received = read_options(timezone, date_order), optional_time("received-at", received_at, timezone)
-    executions = [trade._replace(**terms) for trade in _trades(trades, only, Ground.MUTUAL_AGREEMENT, options)]
+    executions = [trade._replace(**terms) for trade in trades_to_file(trades, Ground.MUTUAL_AGREEMENT, only, options)]
     filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, quotes_in(quotes, options), by=by, received_at=received)
     _report(as_json, desk, filed, len(executions), quotes)
 
@@ -104,31 +91,7 @@ def attach(
     from gateway.files.quotes import read_quotes
 
     desk.attach_quotes(filing, read_quotes(quotes, read_options(timezone, date_order)), replace=replace)
-    show_filing(as_json, filing, filing_rows(desk, filing))
-
-
-def _trades(path: Path, only: Sequence[str] | None, ground: Ground, options: ReadOptions) -> list[Trade]:
-    from gateway.files.trades import read_trades
-
-    trades = read_trades(path, options)
-    require_known(only, {trade.trade_id for trade in trades}, path)
-    if not only:
-        return trades
-    chosen = [trade for trade in trades if trade.trade_id in only]
-    _require_every_leg(chosen, [trade for trade in trades if trade.trade_id not in only], ground)
-    return chosen
-
-
-def _require_every_leg(chosen: list[Trade], rest: list[Trade], ground: Ground) -> None:
-    """The gateway cannot know of a leg that it was not sent, and would rule the others as a whole order."""
-    orders = {(trade.key[:2], trade.complex_id): trade for trade in chosen if trade.complex_id}
-    for leg in rest:
-        if leg.complex_id and (named := orders.get((leg.key[:2], leg.complex_id))):
-            # The gateway refuses such a date in its own words.
-            with suppress(NoRuleInForce):
-                if legs_are_tied(rulebook_of(leg).rule, ground, leg.against_complex or named.against_complex):
-                    why = f"{named.trade_id!r} and {leg.trade_id!r} are legs of one complex order"
-                    raise BadInput(f"--trade: {why}, and are ruled together; name every leg")
+    show_filing(as_json, desk, filing)
 
 
 def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: Path | None) -> None:
@@ -138,7 +101,7 @@ def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: Path | 
     )
     report(as_json, {"filing": filed.filing, "filed": filed.added, "filed_before": known}, line, "")
     if not as_json:
-        show_filing(False, filed.filing, rows := filing_rows(desk, filed.filing))
+        rows = show_filing(False, desk, filed.filing)
         if quotes is None and any(row["outcome"] == "needs_price" for row in rows):
             say(f"No --quotes were given. To add them: errata desk attach {filed.filing} --quotes FILE")
         if any(row["next"] for row in rows):

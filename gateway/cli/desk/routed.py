@@ -1,32 +1,24 @@
 """errata routed: filing across exchanges, under paragraph (c)(2)(C)."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import GroundName, Reason, entries
 from gateway.cli.file_options import Dates, Timezone, choice, read_options
-from gateway.cli.output import Json, listing, report
-from gateway.cli.recorded_view import time_or_none
+from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
 from gateway.client.linkage_filings import LinkageFilings
 from gateway.errors import BadInput
-from gateway.rules.prices import decimal
 from gateway.rules.ruling import Ground
 from gateway.rules.times import format_time
-from gateway.v1.linkage_filing_pb2 import LinkageFilingState
+from gateway.views.desk import ROUTED
 from gateway.wire.stated import RoutedFill
-from gateway.wire.trades import GROUND, OUTCOME, SIDE
 from gateway.wording import counted
 
 app = App()
-
-_COLUMNS = (
-    *("linkage_filing", "exchange", "filer", "routed_exec_id", "series", "quantity", "price", "ground"),
-    *("received_at", "status", "adjusted_price", "declined"),
-)
 
 
 @app.command()
@@ -43,10 +35,8 @@ def file(
     """File routed trades with the exchange that executed them. The gateway's clock is the time of receipt."""
     from gateway.files.records import read_records
 
-    chosen, routed = (
-        choice("ground", ground, Ground),
-        read_records(fills, RoutedFill, read_options(timezone, date_order)),
-    )
+    chosen = choice("ground", ground, Ground)
+    routed = read_records(fills, RoutedFill, read_options(timezone, date_order))
     if not routed:
         raise BadInput(f"{fills}: there are no trades to file")
     filed = filings.file(exchange, routed, chosen, routed_from=routed_from)
@@ -74,25 +64,4 @@ def list_filings(
     as_json: Json = False,
 ) -> None:
     """Those that you filed or that were filed with you, each with its answer."""
-    listing(as_json, map(_row, filings.all(open=only_open)), _COLUMNS, "No linkage filings.")
-
-
-def _row(state: LinkageFilingState) -> dict[str, Any]:
-    filed, fill, answer, effect = state.filed, state.filed.fill, state.answer, state.answer.effect
-    return {
-        "linkage_filing": state.linkage_filing,
-        **{name: getattr(filed, name) for name in ("exchange", "routed_from", "filer")},
-        **{name: getattr(fill, name) for name in ("routed_exec_id", "series", "quantity")},
-        "time": format_time(fill.time),
-        "price": decimal(fill.price),
-        "routed_side": str(SIDE.decode(fill.routed_side)),
-        "ground": str(GROUND.decode(filed.ground)),
-        "origin_filed_at": time_or_none(fill.origin_filed_at),
-        "received_at": format_time(filed.received_at),
-        "status": str(OUTCOME.decode(effect.outcome)) if effect.outcome else "declined" if answer.declined else "open",
-        "ruling": answer.ruling or None,
-        "adjusted_price": decimal(effect.adjusted_price) if effect.HasField("adjusted_price") else None,
-        "affected_quantity": effect.affected_quantity if effect.outcome else None,
-        "fee": decimal(answer.fee) if answer.fee else None,
-        "declined": answer.declined or None,
-    }
+    show(as_json, ROUTED, filings.all(open=only_open), "No linkage filings.")

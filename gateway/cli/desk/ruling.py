@@ -14,17 +14,17 @@ from gateway.cli.desk.common import (
     OutcomeName,
     QuotesFile,
     TheoreticalPrice,
-    open_claims,
     price_option,
     quotes_in,
 )
-from gateway.cli.desk.view import filing_rows, show_filing, show_table
+from gateway.cli.desk.view import show_filing, show_table
 from gateway.cli.file_options import Dates, Timezone, choice, read_options
 from gateway.cli.output import Json, say
-from gateway.cli.recorded_view import recorded_row
+from gateway.client.claims import OpenClaims
 from gateway.client.desk import Desk
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground, Outcome
+from gateway.views.recorded import RECORDED
 from gateway.wire.stated import Stated
 from gateway.wording import counted
 
@@ -52,11 +52,11 @@ def rule(
     instead = (
         None if outcome is None else Stated(choice("outcome", outcome, Outcome), adjusted, theoretical, reason=reason)
     )
-    claims = [claim.claim for claim in open_claims(desk, filing, only)] if only else None
+    claims = OpenClaims(desk, filing, only).numbers if only else None
     ruled = desk.rule(filing, claims, instead).ruled
     if not as_json:
         say(f"Recorded {counted(ruled, 'ruling')}.", "")
-    show_filing(as_json, filing, filing_rows(desk, filing))
+    show_filing(as_json, desk, filing)
 
 
 @app.command()
@@ -76,7 +76,7 @@ def record(
     stated = read_stated(rulings, options)
     if not stated:
         raise BadInput(f"{rulings}: there are no rulings to record")
-    rows = [recorded_row(each) for each in desk.record(stated, chosen, quotes_in(quotes, options))]
+    rows = [RECORDED(each) for each in desk.record(stated, chosen, quotes_in(quotes, options))]
     show_table(as_json, rows, "Nothing is new.")
     if not as_json:
         departures = counted(sum(row["departure"] is not None for row in rows), "departure")

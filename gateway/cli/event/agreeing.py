@@ -7,14 +7,13 @@ import typer
 from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import End, EventId, ProposalId, Reason, References, Start, report_step
 from gateway.cli.event.terms import Nullify, QuotesFrom, Where, period_options
-from gateway.cli.event.view import drill_notice
 from gateway.cli.file_options import Timezone
 from gateway.cli.output import Json, say
-from gateway.cli.recorded_view import recorded_row
 from gateway.cli.rulings_view import show_rulings
 from gateway.client.events import Events
 from gateway.errors import BadInput
-from gateway.wire.terms import terms_digest
+from gateway.views.events import drill_notice
+from gateway.views.recorded import RECORDED
 
 app = App()
 
@@ -35,10 +34,7 @@ def propose(
 ) -> None:
     """Propose a review period and reference times, and back them."""
     period = period_options(start, end, references, quotes_from, nullify, where, timezone)
-    kept = events.periods(event) if further else ()
-    # Run again after its period is agreed, it names the same terms.
-    others = [each for each in kept if terms_digest([each]) != terms_digest([period])]
-    proposal = events.propose(event, [*others, period])
+    proposal = events.propose_further(event, period) if further else events.propose(event, [period])
     report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
 
 
@@ -61,7 +57,7 @@ def preview(
     if spelt_out and (proposal or not start or not end):
         raise BadInput("give either a proposal, or terms with --start and --end")
     periods = (period_options(start, end, references, quotes_from, nullify, where, timezone),) if start and end else ()
-    show_rulings(as_json, map(recorded_row, events.preview(event, periods or events.periods(event, proposal))))
+    show_rulings(as_json, map(RECORDED, events.preview(event, periods or events.periods(event, proposal))))
     if not as_json:
         say(*drill_notice(events.status(event).event))
 

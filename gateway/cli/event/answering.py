@@ -1,6 +1,5 @@
 """Opening an event and answering it."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -11,11 +10,9 @@ from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import EventId, Reason, report_step
 from gateway.cli.file_options import Dates, Timezone, read_options
 from gateway.cli.output import Json, progress, warn
-from gateway.client.client import Client
 from gateway.client.events import Events
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
-from gateway.rules.trade import Trade
 from gateway.wording import counted
 
 app = App()
@@ -57,7 +54,8 @@ def share(
 
     own = read_trades(trades, options) if trades else []
     market = read_quotes(quotes, options) if quotes else None
-    _warn_of_strangers(events.client, own)
+    if strangers := Roster(events.client).strangers(own):
+        warn(f"not enrolled, so their linkage notices will wait until they are: {', '.join(strangers)}")
     with progress("Uploading") as advance:
         shared = events.share(event, own, market, correct=correct, replace_quotes=replace_quotes, progress=advance)
     line = f"Shared {counted(shared.trades_added, 'new trade')} and {counted(shared.quotes_added, 'new quote')}."
@@ -85,10 +83,3 @@ def withdraw(
     unique = list(dict.fromkeys(trade_ids))
     events.withdraw(event, unique, reason, date)
     report_step(as_json, events, event, {"withdrawn": len(unique)}, f"Trades withdrawn: {len(unique):,}.")
-
-
-def _warn_of_strangers(client: Client, trades: Sequence[Trade]) -> None:
-    """A misspelt router would never hear of its busts."""
-    named = {name for trade in trades for name in (trade.routed_from, trade.router)} - {""}
-    if strangers := named and named - {each.name for each in Roster(client).get().participants}:
-        warn(f"not enrolled, so their linkage notices will wait until they are: {', '.join(sorted(strangers))}")

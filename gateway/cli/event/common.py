@@ -5,13 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.event.view import summary_row, where_it_stands
-from gateway.cli.file_options import read_options
-from gateway.cli.output import report, warn
+from gateway.cli.output import report
 from gateway.client.events import Events
-from gateway.client.prices import Prices
-from gateway.errors import BadInput
-from gateway.v1.event_pb2 import OfficialPrice
+from gateway.views.events import EVENT, where_it_stands
 
 EventId = Annotated[str, typer.Argument(metavar="ID", help="The event, such as SME-1 or DRILL-2.")]
 ProposalId = Annotated[str, typer.Argument(metavar="PROPOSAL", help="Such as P1.")]
@@ -27,20 +23,7 @@ PricesFile = Annotated[
 ]
 
 
-def given_prices(desk: Prices, path: Path | None, provider: bool, timezone: str | None) -> list[OfficialPrice]:
-    if path is None:
-        if provider:
-            raise BadInput("--provider needs --prices")
-        return []
-    from gateway.files.prices import read_prices
-
-    prices = desk.match(read_prices(path, read_options(timezone)), warn)
-    for price in prices:
-        price.provider_priced = provider
-    return prices
-
-
 def report_step(as_json: bool, events: Events, event: str, row: dict[str, Any], *lines: str) -> None:
     """What a command did, and where that leaves the event."""
     state = events.status(event).event
-    report(as_json, summary_row(state) | row, *lines, *where_it_stands(state))
+    report(as_json, {**EVENT(state), **row}, *lines, *where_it_stands(state))

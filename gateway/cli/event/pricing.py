@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.event.common import EventId, PricesFile, given_prices
-from gateway.cli.file_options import Provider, Timezone
-from gateway.cli.output import Json, listing, report
+from gateway.cli.event.common import EventId, PricesFile
+from gateway.cli.file_options import Provider, Timezone, read_options
+from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
 from gateway.client.prices import WORKSHEET_COLUMNS, Prices
 from gateway.errors import BadInput
 from gateway.files.tables import write_csv
-from gateway.rules.prices import decimal
-from gateway.rules.times import format_time
+from gateway.views.events import PRICE
 
 app = App()
 
@@ -52,7 +51,7 @@ def publish(
 ) -> None:
     """Show your Officials' prices to every exchange: those in a file, or else all that you have set."""
     desk = Prices(client, event)
-    given = given_prices(desk, prices, provider, timezone)
+    given = desk.read(prices, provider, read_options(timezone))
     count = desk.publish() if prices is None else desk.set(given, publish=True)
     report(as_json, {"event": event, "published": count}, f"Prices published: {count:,}.")
 
@@ -72,18 +71,5 @@ def adopt(
 @app.command("prices")
 def list_prices(client: Client, event: EventId, as_json: Json = False) -> None:
     """List your Officials' prices and those that others published."""
-    rows = [
-        {
-            "series": each.price.series,
-            "time": format_time(each.price.lookup_time),
-            "exchange": each.exchange,
-            "official_price": decimal(each.price.price),
-            "official": each.official,
-            "provider_priced": each.price.provider_priced,
-            "published": each.published,
-            "adopted_from": each.price.adopted_from or None,
-            "basis": each.price.basis,
-        }
-        for each in sorted(Prices(client, event).known(), key=lambda e: (e.price.series, e.price.lookup_time))
-    ]
-    listing(as_json, rows, list(rows[0]) if rows else (), "No price has been set.")
+    known = sorted(Prices(client, event).known(), key=lambda each: (each.price.series, each.price.lookup_time))
+    show(as_json, PRICE, known, "No price has been set.")

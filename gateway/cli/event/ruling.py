@@ -6,16 +6,18 @@ from typing import Annotated
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.event.common import EventId, PricesFile, Reason, given_prices, report_step
-from gateway.cli.event.view import drill_notice
-from gateway.cli.file_options import Provider, Timezone
+from gateway.cli.event.common import EventId, PricesFile, Reason, report_step
+from gateway.cli.file_options import Provider, Timezone, read_options
 from gateway.cli.output import Json, progress, say, warn
-from gateway.cli.recorded_view import recorded_row
-from gateway.cli.rulings_view import outcome_counts, show_rulings
+from gateway.cli.rulings_view import show_rulings
+from gateway.client.client import Client
 from gateway.client.events import Events
 from gateway.client.prices import Disagreement, Prices
 from gateway.rules.prices import decimal
 from gateway.rules.times import format_time
+from gateway.views.events import drill_notice
+from gateway.views.recorded import RECORDED
+from gateway.views.rulings import outcome_counts
 from gateway.wording import counted
 
 app = App()
@@ -25,7 +27,7 @@ _DISAGREEMENTS_SHOWN = 20
 
 @app.command()
 def rule(
-    events: Acting[Events],
+    client: Acting[Client],
     event: EventId,
     prices: PricesFile = None,
     provider: Provider = False,
@@ -34,28 +36,23 @@ def rule(
     as_json: Json = False,
 ) -> None:
     """Rule on your trades under the agreed terms. Those that need a price wait. Safe to run again."""
-    seen, desk, ruled = events.status(event), Prices(events.client, event), 0
-    given = given_prices(desk, prices, provider, timezone)
-    if not dry_run:
-        desk.set(given)
-        with progress("Ruling") as advance:
-            ruled = events.rule(event, seen, advance).ruled
-    states = list(events.preview(event, prices=given if dry_run else ()))
-    disagreements = desk.disagreements(states)
-    rows = [recorded_row(state) for state in states]
+    desk, options = Prices(client, event), read_options(timezone)
+    with progress("Ruling") as advance:
+        run = desk.rule(prices, provider=provider, dry_run=dry_run, options=options, progress=advance)
+    rows = list(map(RECORDED, run.rulings))
     if as_json or dry_run:
         show_rulings(as_json, rows)
     else:
-        say(f"Recorded {counted(ruled, 'new ruling')}.", "Your " + outcome_counts(row["outcome"] for row in rows))
-    _warn_of(disagreements)
-    if dry_run and not seen.event.determination.measure.significant:
+        say(f"Recorded {counted(run.ruled, 'new ruling')}.", "Your " + outcome_counts(row["outcome"] for row in rows))
+    _warn_of(run.disagreements)
+    if dry_run and not run.event.determination.measure.significant:
         warn(f"{event} is not a Significant Market Event, so these rulings cannot be recorded")
     if not as_json and any(row["outcome"] == "needs_price" for row in rows):
         say(f"For the trades that need a price: errata event worksheet {event} --out prices.csv")
     if not as_json and dry_run:
         say("This was a dry run: nothing is recorded.")
     if not as_json:
-        say(*drill_notice(seen.event))
+        say(*drill_notice(run.event))
 
 
 @app.command()

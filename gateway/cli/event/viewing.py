@@ -2,13 +2,13 @@
 
 from gateway.cli.connect import App
 from gateway.cli.event.common import End, EventId, Start
-from gateway.cli.event.view import MEASURE_HEADINGS, measure_cells, show_status, status_row, summary_row
+from gateway.cli.event.view import MEASURE_HEADINGS, measure_cells, show_status
 from gateway.cli.file_options import Timezone, time_option
-from gateway.cli.output import Json, listing, print_json, say, table
-from gateway.cli.rulings_view import measure_row, show_measure
+from gateway.cli.output import Json, print_json, say, show, table
+from gateway.cli.rulings_view import show_measure
 from gateway.client.events import Events
-from gateway.rules.prices import decimal
-from gateway.rules.times import format_time
+from gateway.views.events import EVENT, PRINT, STATUS
+from gateway.views.rulings import MEASURE
 from gateway.wire.terms import decode_measure
 
 app = App()
@@ -17,8 +17,7 @@ app = App()
 @app.command("list")
 def list_events(events: Events, as_json: Json = False) -> None:
     """List the events, oldest first."""
-    columns = ("event", "stage", "opened_by", "opened_at", "agreed_proposal", "determination", "reason")
-    listing(as_json, map(summary_row, events.all()), columns, "No event has been opened.")
+    show(as_json, EVENT, events.all(), "No event has been opened.")
 
 
 @app.command()
@@ -26,7 +25,7 @@ def status(events: Events, event: EventId, as_json: Json = False) -> None:
     """Show the answers, the totals, the proposals and what is agreed."""
     found = events.status(event)
     if as_json:
-        print_json([status_row(found)])
+        print_json([STATUS(found)])
     else:
         show_status(found)
 
@@ -40,7 +39,7 @@ def totals(
     found = events.measure(event, *span)
     overall, each = decode_measure(found.measure), {e.exchange: decode_measure(e.measure) for e in found.exchanges}
     if as_json:
-        print_json([measure_row(overall) | {"exchanges": [{"exchange": n} | measure_row(m) for n, m in each.items()]}])
+        print_json([{**MEASURE(overall), "exchanges": [{"exchange": n, **MEASURE(m)} for n, m in each.items()]}])
         return
     table(("exchange", *MEASURE_HEADINGS), ((name, *measure_cells(measure)) for name, measure in each.items()))
     say("")
@@ -50,14 +49,4 @@ def totals(
 @app.command()
 def tape(events: Events, event: EventId, as_json: Json = False) -> None:
     """List every exchange's shared trades, as the tape shows them."""
-    rows = (
-        {
-            "exchange": each.exchange,
-            "series": each.series,
-            "time": format_time(each.time),
-            "price": decimal(each.price),
-            "quantity": each.quantity,
-        }
-        for each in sorted(events.prints(event), key=lambda each: each.time)
-    )
-    listing(as_json, rows, ("time", "exchange", "series", "price", "quantity"), "No trade has been shared.")
+    show(as_json, PRINT, sorted(events.prints(event), key=lambda each: each.time), "No trade has been shared.")

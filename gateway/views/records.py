@@ -1,7 +1,7 @@
 """Any record in plain words: sentences for rulings, notices and votes, and the fields that are set for all the rest."""
 
 import re
-from typing import Any
+from typing import Any, TypedDict
 
 from google.protobuf.message import Message
 
@@ -11,6 +11,7 @@ from gateway.v1.event_pb2 import Voted
 from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import Outcome, Ruling
 from gateway.v1.trade_pb2 import Trade
+from gateway.views.view import Time, View, enum_name
 from gateway.wire.entries import Recorded
 
 # On the wire, times and amounts are both plain integers. Their names tell them apart.
@@ -20,15 +21,20 @@ _AMOUNT = re.compile(r"(.*_)?(price|fee|limit|bid|ask|penalty|notional|amount|se
 _VERDICTS = ("accept", "in_favour", "significant")
 
 
-def entry_row(recorded: Recorded[Message]) -> dict[str, Any]:
-    record = recorded.record
-    return {
-        "entry": recorded.entry,
-        "time": format_time(recorded.time),
-        "type": record.DESCRIPTOR.name,
-        "words": describe(record),
-        "record": fields_of(record),
-    }
+class EntryRow(TypedDict):
+    entry: int
+    time: Time
+    type: str
+    words: list[str]
+    record: dict[str, Any]
+
+
+ENTRY: View[Recorded[Message], EntryRow] = View(
+    EntryRow,
+    type=lambda recorded: recorded.record.DESCRIPTOR.name,
+    words=lambda recorded: describe(recorded.record),
+    record=lambda recorded: fields_of(recorded.record),
+)
 
 
 def fields_of(message: Message) -> dict[str, Any]:
@@ -115,9 +121,7 @@ def _value(field: Any, value: Any) -> Any:
     if field.message_type:
         return fields_of(value)
     if field.enum_type:
-        names = field.enum_type.values_by_number
-        prefix = names[0].name.removesuffix("UNSPECIFIED")
-        return names[value].name.removeprefix(prefix).lower() if value in names else value
+        return enum_name(field, value)
     if isinstance(value, bytes):
         return value.hex()
     if field.cpp_type != field.CPPTYPE_INT64:

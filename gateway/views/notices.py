@@ -1,8 +1,8 @@
-"""Where notices stand, and how fills disagree with them, as rows to print."""
+"""Where notices stand, and how fills disagree with them. A notice's own keys are those of `notice_row`."""
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from gateway.rules.prices import decimal
 from gateway.rules.times import SECOND, Nanos, format_time
@@ -13,6 +13,20 @@ if TYPE_CHECKING:
     from gateway.client.reconcile import Disagreement
 
 Row = dict[str, Any]
+
+PENDING_TABLE = (
+    *("notice", "exchange", "trade_id", "routed_order_id", "series", "outcome", "affected_quantity"),
+    *("old_price", "new_price", "status", "waiting", "pending_with"),
+)
+DISAGREEMENT_TABLE = ("problem", "rows", "exchange", "trade_id", "routed_exec_id", "notice", "in_file", "in_ledger")
+
+
+class RecipientRow(TypedDict):
+    recipient: str
+    pending: int
+    disputed: int
+    overdue: int
+    waiting_seconds: int
 
 
 def pending_row(state: NoticeState, reader: str, now: Nanos, overdue_after: Nanos) -> Row:
@@ -37,7 +51,7 @@ def pending_row(state: NoticeState, reader: str, now: Nanos, overdue_after: Nano
     }
 
 
-def recipient_rows(states: Iterable[NoticeState], now: Nanos, overdue_after: Nanos) -> list[Row]:
+def recipient_rows(states: Iterable[NoticeState], now: Nanos, overdue_after: Nanos) -> list[RecipientRow]:
     open_with: dict[str, list[tuple[Nanos, bool]]] = defaultdict(list)
     for state in states:
         for each in state.recipients:

@@ -1,0 +1,112 @@
+"""Rulings from a gateway: alone, on a claim, and with what they still owe."""
+
+from typing import Any, TypedDict
+
+from gateway.client.desk import Desk
+from gateway.client.desk_queue import next_step
+from gateway.v1.desk_pb2 import ClaimState
+from gateway.v1.follow_up_pb2 import Owed
+from gateway.v1.ruling_pb2 import Departure, RulingState, Source
+from gateway.views.rulings import RULING, RulingRow
+from gateway.views.view import Amount, Time, View
+from gateway.wire.effects import duty_name
+from gateway.wire.trades import SIDE, decode_ruling
+
+
+class DepartureRow(TypedDict):
+    reason: str
+    computed_outcome: str
+    computed_price: Amount | None
+    computed_explanation: str
+
+
+_DEPARTURE: View[Departure, DepartureRow] = View(
+    DepartureRow,
+    computed_outcome="computed.outcome",
+    computed_price="computed.adjusted_price",
+    computed_explanation="explanation",
+)
+
+
+class RecordedRow(RulingRow):
+    buyer_firm: str | None
+    seller_firm: str | None
+    event: str | None
+    official: str | None
+    price_official: str | None
+    price_basis: str | None
+    # None for a ruling that is not recorded.
+    entry: int | None
+    recorded_at: Time | None
+    standing: bool
+    supersedes: int | None
+    filing: str | None
+    filed_at: Time | None
+    due_at: Time | None
+    source: str
+    departure: DepartureRow | None
+    barred: str | None
+
+
+RECORDED: View[RulingState, RecordedRow] = View(
+    RecordedRow,
+    "ruling",
+    "ruling.trade",
+    extends=lambda state: RULING(decode_ruling(state.ruling)),
+    price_official="ruling.price_source.official",
+    price_basis="ruling.price_source.basis",
+    due_at=lambda state: state.ruling.due_at or None,
+    source=lambda s: Source.Name(s.ruling.source).removeprefix("SOURCE_").lower() if s.ruling.source else "computed",
+    departure=lambda state: _DEPARTURE(state.ruling.departure) if state.ruling.HasField("departure") else None,
+)
+FLAT_COLUMNS = (
+    *(name for name in RECORDED.columns if name != "departure"),
+    *(f"departure_{name}" for name in _DEPARTURE.columns if name != "computed_explanation"),
+)
+
+
+def flat(row: RecordedRow) -> dict[str, Any]:
+    """For CSV, under FLAT_COLUMNS."""
+    return {**row, **{f"departure_{name}": value for name, value in dict(row["departure"] or {}).items()}}
+
+
+class ClaimRow(RecordedRow):
+    claim: int
+    filed_by: str | None
+    received_at: Time
+    entered_at: Time
+    waits_for: str | None
+    next: str | None
+
+
+CLAIM: View[tuple[ClaimState, RulingState], ClaimRow] = View(
+    ClaimRow,
+    extends=lambda pair: RECORDED(pair[1]),
+    table="trade_id series quantity price outcome theoretical_price adjusted_price fee paragraph ruling next",
+    filing=lambda pair: pair[0].filed.filing,
+    claim=lambda pair: pair[0].claim,
+    filed_by=lambda pair: SIDE.decode(side) if (side := pair[0].filed.trade.filed_by) else None,
+    received_at=lambda pair: pair[0].filed.received_at,
+    entered_at=lambda pair: pair[0].entered_at,
+    waits_for=lambda pair: pair[0].waits_for or None,
+    next=lambda pair: None if pair[1].HasField("entry") else next_step(pair[0]),
+)
+
+
+def filing_rows(desk: Desk, filing: str) -> list[ClaimRow]:
+    """Withdrawn claims are left out."""
+    return [CLAIM((claim, ruling)) for claim, ruling in desk.preview(filing) if ruling is not None]
+
+
+class OwedRow(RecordedRow):
+    ruling: int
+    owed: list[str]
+
+
+OWED: View[Owed, OwedRow] = View(
+    OwedRow,
+    extends=lambda owed: RECORDED(owed.ruling),
+    table="ruling exchange trade_id outcome buyer_firm seller_firm owed",
+    ruling="ruling.entry",
+    owed=lambda owed: map(duty_name, owed.duties),
+)
