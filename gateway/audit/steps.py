@@ -32,8 +32,8 @@ class Step(NamedTuple):
         return self.entries[0].time
 
 
-def steps_of(contents: Iterable[bytes]) -> Iterator[Step]:
-    entries = _opened(contents)
+def steps_of(contents: Iterable[bytes], start: int = 0) -> Iterator[Step]:
+    entries = _opened(contents, start)
     for first, content in entries:
         count = _records_after(first)
         step = Step([first], [content])
@@ -55,9 +55,9 @@ def _records_after(first: Recorded[Message]) -> int:
     return first.record.record_count if isinstance(first.record, Command) else 0
 
 
-def _opened(contents: Iterable[bytes]) -> Iterator[tuple[Recorded[Message], bytes]]:
+def _opened(contents: Iterable[bytes], start: int) -> Iterator[tuple[Recorded[Message], bytes]]:
     time = None
-    for index, content in enumerate(contents):
+    for index, content in enumerate(contents, start):
         try:
             entry = open_entry(content)
             if entry.time != time:

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from hashlib import file_digest
@@ -14,11 +14,13 @@ from gateway.engine.home import Home
 from gateway.errors import BadInput, CheckFailed
 from gateway.store import copying
 from gateway.store.database import Database, is_postgresql
+from gateway.store.db import Db
 from gateway.store.log import Head, confirm_head, read_head
 from gateway.store.saved import SavedCheckpoint
 from gateway.store.schema import migrate, require_current, revision_of
 from gateway.wire.keys import load_file, save_file
 from gateway.workflows.registry import catalog
+from ledger.note import Verifier
 
 MANIFEST = "backup.json"
 RESTORED = "it was restored from a backup, and must be checked against the newest checkpoints with errata resume"
@@ -60,8 +62,13 @@ def back_up(home: Home, path: Path) -> Head:
     return head
 
 
-def restore(backup: Path, path: Path, database: str | None = None) -> Head:
-    """Makes a new home, whose ledger is read-only until `resume`."""
+def restore(
+    backup: Path, path: Path, database: str | None = None, extend: Callable[[Db, Verifier], bytes] | None = None
+) -> Head:
+    """Makes a new home, whose ledger is read-only until `resume`.
+
+    `extend` may add entries from an export, and returns that export's checkpoint.
+    """
     catalog()
     digests = _read_manifest(backup)
     with _new_folder(path, outside=backup):
@@ -72,11 +79,14 @@ def restore(backup: Path, path: Path, database: str | None = None) -> Head:
         home = Home.load(path)
         with Database(home.database_url) as local:
             migrate(local)
-            with local.reading() as db:
-                if database is None:
-                    return copying.check_ledger(db, home.verifier(), {})
-                with Database(database) as target:
-                    head = copying.copy_ledger(db, target, home.verifier(), RESTORED, {})
+            with local.writing() as db:
+                notes = {Path("the export"): extend(db, home.verifier())} if extend else {}
+                head = copying.check_ledger(db, home.verifier(), notes)
+            save_file(path / names.CHECKPOINT, head.checkpoint)
+            if database is None:
+                return head
+            with local.reading() as db, Database(database) as target:
+                copying.copy_ledger(db, target, home.verifier(), RESTORED, {})
         replace(home, database=database).save()
         for file in path.glob(f"{names.DATABASE}*"):
             file.unlink()

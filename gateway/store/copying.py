@@ -11,11 +11,13 @@ from sqlmodel import SQLModel
 from gateway.errors import BadInput, CheckFailed
 from gateway.store.database import Database
 from gateway.store.db import Db, table_of
-from gateway.store.log import Head, load_tree, read_head, require_extends, tile_reader
+from gateway.store.entries import read_range
+from gateway.store.log import Head, load_tree, read_head, require_extends, tile_reader, write_head, write_tiles
 from gateway.store.rotations import read_key_chain
 from gateway.store.schema import migrate
 from gateway.store.tables import AttachmentRow, EntryRow, HoldRow
 from ledger import merkle
+from ledger.checkpoint import parse_checkpoint
 from ledger.errors import LedgerError
 from ledger.note import Verifier
 from ledger.tiles import Tree
@@ -66,6 +68,14 @@ def check_ledger(db: Db, verifier: Verifier, notes: Mapping[Path, bytes]) -> Hea
             advice = "If the ledger's key was rotated after this copy was made, the copy is stale and must never sign"
             raise CheckFailed(f"{path} is not a checkpoint of this ledger: {error}. {advice}") from None
     return head
+
+
+def adopt_checkpoint(db: Db, note: bytes, time: int) -> None:
+    """Hashes the entries that were put in beyond the head, and makes `note` the head. `check_ledger` must follow."""
+    tree, size = Tree.load(read_head(db).size, tile_reader(db)), parse_checkpoint(note).size
+    for start in range(tree.size, size, _ROWS):
+        write_tiles(db, tree.append(map(merkle.leaf_hash, read_range(db, start, start + _ROWS))))
+    write_head(db, Head(size, time, note))
 
 
 def lift_hold(database: Database, why: str | None) -> None:

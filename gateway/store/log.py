@@ -123,8 +123,8 @@ class Log:
                     signer = append.new_signer or self.signer
                     checkpoint = sign_checkpoint(Checkpoint(self.origin, tree.size, tree.root), signer)
                     head = self.signed = Head(tree.size, append.time, checkpoint)
-                    db.insert(TileRow, [(*key, hashes) for key, hashes in tiles.items()], replace=True)
-                    db.insert(HeadRow, [(1, head.size, head.time, head.checkpoint)], replace=True)
+                    write_tiles(db, tiles)
+                    write_head(db, head)
             if append.leaves:
                 self._tree, self._tree_head, self.signer = tree, head, signer
                 self._release(head, tiles)
@@ -220,6 +220,14 @@ def read_head(db: Db, *, locked: bool = False) -> Head:
     return Head() if row is None else Head(*row)
 
 
+def write_head(db: Db, head: Head) -> None:
+    db.insert(HeadRow, [(1, head.size, head.time, head.checkpoint)], replace=True)
+
+
+def write_tiles(db: Db, tiles: dict[tuple[int, int], bytes]) -> None:
+    db.insert(TileRow, [(*key, hashes) for key, hashes in tiles.items()], replace=True)
+
+
 def tile_reader(db: Db) -> ReadTile:
     return lambda level, n: db.value(_TILE, level=level, n=n) or b""
 
@@ -248,5 +256,5 @@ def require_extends(db: Db, head: Head, last: Checkpoint, source: Path) -> None:
         raise LedgerBehind(
             f"the database, of {head.size:,} entries, does not extend the checkpoint of {last.size:,} in {source}. "
             "Signing would fork the ledger: restore a database that holds those entries, from a standby, archived WAL "
-            "or a newer backup. If there is none, keep this one for reading and start a new ledger with errata init"
+            "or a newer backup, or with errata restore --export from a regulator's export"
         )

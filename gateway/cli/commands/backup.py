@@ -1,12 +1,14 @@
 """errata backup, restore, resume, move and clone: what an operator does with a gateway's home."""
 
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gateway.cli.commands.serve import HomeDir
-from gateway.cli.output import Json, report
+from gateway.cli.output import Json, progress, report
 from gateway.wire.addresses import split_address
 
 if TYPE_CHECKING:
@@ -34,19 +36,27 @@ def backup(
 
 @app.command()
 def restore(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made by errata backup.")],
+    folder: Annotated[Path, typer.Argument(metavar="BACKUP", help="Made by errata backup.")],
     home: NewHome,
     database: Annotated[str | None, typer.Option(metavar="URL", help="Default: SQLite, in NEW_HOME.")] = None,
+    export: Annotated[Path | None, typer.Option(metavar="DIR", help="Add what a regulator's export has since.")] = None,
     as_json: Json = False,
 ) -> None:
     """Make a gateway's home from a backup. It is read-only until errata resume."""
+    from gateway.audit.restoring import add_export
     from gateway.engine import copies
+    from gateway.engine.home import LEDGER_KEY, VERIFIER_KEY, Home
+    from ledger.checkpoint import is_signed_by
 
-    head = copies.restore(folder, home, database)
+    with progress("Auditing the export") if export else nullcontext() as advance:
+        extend = partial(add_export, folder=export, progress=advance) if export and advance else None
+        head = copies.restore(folder, home, database, extend)
+    rotated = f"The ledger's key was rotated after the backup: copy the new {LEDGER_KEY} and {VERIFIER_KEY} to {home}."
     _report(
         as_json,
         head,
-        f"Restored {head.size:,} entries into {home}. The ledger is read-only.",
+        f"Restored {head.size:,} entries into {home}. The ledger is read-only, and answers no searches.",
+        *([] if is_signed_by(head.checkpoint, Home.load(home).verifier()) else [rotated]),
         "Gather the newest checkpoints: each gateway's HOME/checkpoint, the witnesses' and the participants'. Then:",
         f"  errata resume {home} CHECKPOINT...",
     )
