@@ -24,6 +24,7 @@ from gateway.rules.times import MINUTE, Nanos, format_time
 from gateway.v1 import ledger_key_pb2, ledger_service_pb2, roster_pb2
 from gateway.v1.command_pb2 import Command, RequestHeader
 from gateway.wire.entries import Recorded, open_entry, open_entry_as
+from gateway.wire.known import Known
 from gateway.wire.methods import Method, method_of
 from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes
 from ledger.checkpoint import Checkpoint
@@ -106,7 +107,14 @@ class Client:
 
     def read(self, request: Message, response: type[R]) -> R:
         method, body = method_of(type(request)), request.SerializeToString()
-        answer: R = self._with_keys(lambda connection: connection.call(method, body))
+        known = [Known(seen.size, seen.checkpoint.root).metadata()] if (seen := self.trust.latest) else []
+        try:
+            answer: R = self._with_keys(lambda connection: connection.call(method, body, known))
+        except Refused as refusal:
+            if refusal.reason == "LEDGER_BEHIND":
+                # Fetches the evidence, and raises Forked.
+                self.checkpoint()
+            raise
         return answer
 
     def pages(self, request: Any, response: type[R]) -> Iterator[R]:

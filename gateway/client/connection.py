@@ -75,7 +75,7 @@ class Connection:
         self,
         method: Method,
         body: bytes,
-        metadata: Sequence[tuple[str, bytes]] = (),
+        metadata: Sequence[tuple[str, bytes | str]] = (),
         on_doubt: Callable[[], None] = lambda: None,
     ) -> Any:
         """`on_doubt` is called for each attempt that a gateway may have acted on without saying so."""

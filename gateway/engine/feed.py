@@ -1,22 +1,40 @@
-"""The entries that one caller may read, a page at a time."""
+"""The entries that one caller may read, a page at a time, and whether a search of them would be whole."""
 
 from collections.abc import Sequence
 
 from gateway.store import entries as stored
 from gateway.store.db import Db
-from gateway.store.log import Log
+from gateway.store.log import Head, Log
 from gateway.v1.command_pb2 import Command
 from gateway.v1.ledger_service_pb2 import EntryFilter, EntryPage
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import open_entry, record_type, type_url
+from gateway.wire.known import Known
 from gateway.workflows.paging import PAGE_BYTES, PAGE_ROWS, rows_that_fit
-from gateway.workflows.refusals import NotFound, OutOfRange, checking
+from gateway.workflows.refusals import NotFound, NotNow, OutOfRange, checking
 from gateway.workflows.roster import audiences_of, may_read
+from ledger import merkle
 from ledger.v1.entry_pb2 import Entry
 
 # Room for one entry's inclusion proof.
 _PROOF_BYTES = 1200
 _FETCH_ROWS = 250
+
+
+def whole_head(log: Log, db: Db, known: Known | None = None) -> Head:
+    """Begins a search's snapshot. Its answer will not say how far it goes, so must lack nothing that was seen."""
+    released, head = log.released, log.head(db)
+    if head.hold:
+        raise NotNow("LEDGER_READ_ONLY", f"this copy of the ledger may lack entries: {head.hold}")
+    if head.size < (size := max(released.size, known.size if known else 0)):
+        raise NotNow(
+            "LEDGER_BEHIND", f"{size:,} entries were signed but this ledger has {head.size:,}: it was rolled back"
+        )
+    if known and merkle.root(known.size, log.hashes) != known.root:
+        raise NotNow(
+            "LEDGER_BEHIND", f"this ledger's first {known.size:,} entries are not those that the caller has seen"
+        )
+    return head
 
 
 def entry_page(log: Log, caller: Participant, start: int, wanted: EntryFilter) -> EntryPage:

@@ -11,11 +11,14 @@ from google.protobuf.message import Message
 
 from gateway.engine.admission import Admitted
 from gateway.engine.commands import Executed
+from gateway.engine.feed import whole_head
 from gateway.engine.follower import Follower
 from gateway.engine.writer import Writer
 from gateway.rules.times import Nanos
 from gateway.store.log import Log
+from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
+from gateway.wire.known import Known
 from gateway.workflows.refusals import Refusal, Unauthenticated
 from gateway.workflows.registry import Read, Write
 from gateway.workflows.roster import may_read, participant_holding
@@ -64,12 +67,15 @@ class Gateway:
             raise Unauthenticated("NOT_ENROLLED", "the certificate is valid, but its key is not on the roster")
         return caller
 
-    def read(self, caller: Participant, read: Read, request: Message) -> Message:
+    def read(self, caller: Participant, read: Read, request: Message, known: Known | None = None) -> Message:
         """The caller's role must have been checked."""
         with self.reading() as state:
-            if self.log.database.is_shared:
-                # So that no one acts on a ruling that a failover could lose.
+            # Either way the head is released, so that no one acts on a ruling that a failover could lose.
+            if isinstance(request, ListRotationsRequest):
+                # A caller needs these to check any checkpoint, and they prove themselves.
                 self.log.head(state.db)
+            else:
+                whole_head(self.log, state.db, known)
             response: Message = read.answer(state, caller, request)
         return response
 

@@ -24,9 +24,10 @@ from gateway.server.status import abort
 from gateway.store.faults import StorageFailed, describe
 from gateway.store.log import LedgerKeyRetired
 from gateway.v1.roster_pb2 import Participant
+from gateway.wire.known import known_in
 from gateway.wire.methods import Method
 from gateway.wire.signing import SIGNATURE_METADATA
-from gateway.workflows.refusals import OverLimit, Unavailable
+from gateway.workflows.refusals import OverLimit, Unavailable, checking
 from gateway.workflows.registry import Read, Write, catalog
 
 STREAMS_PER_CALLER_MAX = Limits.streams
@@ -93,7 +94,9 @@ class Servicers:
 
     def _read(self, read: Read, request: Request, context: grpc.ServicerContext) -> Message:
         with self._calling(read, request, context) as (caller, intake):
-            return self._backend.gateway.read(caller, read, intake.parse(read.method, intake.body))
+            with checking():
+                known = known_in(context.invocation_metadata())
+            return self._backend.gateway.read(caller, read, intake.parse(read.method, intake.body), known)
 
     def _route(self, route: Route, request: Request, context: grpc.ServicerContext) -> Any:
         with self._calling(route, request, context) as (caller, intake):

@@ -54,6 +54,9 @@ def watch_entries(backend: Backend, peer: Peer, request: pb.WatchEntriesRequest)
     while peer.is_active():
         if backend.stopping.is_set():
             raise Unavailable("SHUTTING_DOWN", "the gateway is stopping")
+        if gateway.trouble == "LEDGER_READ_ONLY":
+            # Its heartbeats would pass for a quiet market.
+            raise Unavailable("LEDGER_READ_ONLY", "this copy of the ledger was restored or moved, and may lack entries")
         # Asked each time, since a stream can outlast an enrolment.
         page = feed.entry_page(gateway.log, gateway.identify(peer.caller.tls_key_digest), start, request.filter)
         start = page.next_index

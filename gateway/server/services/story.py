@@ -1,5 +1,6 @@
 """StoryService."""
 
+from gateway.engine.feed import whole_head
 from gateway.server.routes import Backend, Peer, serves
 from gateway.store.entries import read_entries
 from gateway.v1 import story_pb2 as pb
@@ -17,7 +18,7 @@ STEPS_PER_PAGE = 200
 def get_story(backend: Backend, peer: Peer, request: pb.GetStoryRequest) -> pb.GetStoryResponse:
     log, after = backend.gateway.log, position_after(request.page_token)
     with backend.gateway.reading() as state:
-        head, story = log.head(state.db), gather(state, peer.caller, request)
+        head, story = whole_head(log, state.db), gather(state, peer.caller, request)
         rest = [each for each in story.entries if each.entry > after]
         indexes = [each.entry for each in rest]
         contents = read_entries(state.db, indexes[:STEPS_PER_PAGE])
