@@ -67,6 +67,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "clone": Command("Make a home for another gateway on the same database.", "commands.backup"),
         "rebuild": Command("Remake every derived table from the ledger's entries.", "commands.rebuild"),
         "rotate-ledger-key": Command("Give the ledger a new key.", "commands.credentials"),
+        "rotate-authority": Command("Replace the certificate authority.", "commands.credentials"),
     },
 }
 COMMANDS = {name: entry for section in SECTIONS.values() for name, entry in section.items()}

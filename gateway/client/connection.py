@@ -1,8 +1,10 @@
 """Mutual-TLS channels to a ledger's gateways. While one is away, the same bytes go to the next."""
 
 import re
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import grpc
@@ -10,8 +12,9 @@ import grpc
 from gateway.client import profile as names
 from gateway.client.errors import Refused
 from gateway.client.profile import Keys, Profile
-from gateway.errors import Unreachable
+from gateway.errors import BadInput, Unreachable
 from gateway.wire.addresses import GATEWAY_NAME, list_addresses
+from gateway.wire.certificates import is_for
 from gateway.wire.keys import private_pem
 from gateway.wire.methods import KEEPALIVE_SECONDS, REQUEST_BYTES_MAX, Method
 
@@ -56,11 +59,12 @@ class Connection:
     def __init__(self, profile: Profile, keys: Keys, address: str, patience: float) -> None:
         self._addresses = list_addresses(address)
         self.address, self.patience = ",".join(self._addresses), patience
-        credentials = grpc.ssl_channel_credentials(
-            profile.read(names.AUTHORITY), private_pem(keys.tls), profile.read(names.CERTIFICATE)
-        )
-        options = (*_OPTIONS, _QUICK_TO_GIVE_UP) if len(self._addresses) > 1 else _OPTIONS
-        self._channels = [grpc.secure_channel(each, credentials, options) for each in self._addresses]
+        self._profile, self._key = profile, keys.tls
+        self._pems = profile.read(names.AUTHORITY), profile.read(names.CERTIFICATE)
+        self._channels = self._open()
+        # Earlier ones stay open, since other threads may have calls on them.
+        self._earlier: list[grpc.Channel] = []
+        self._reopening = threading.Lock()
         self._current = 0
 
     @property
@@ -68,7 +72,7 @@ class Connection:
         return self._channels[self._current]
 
     def close(self) -> None:
-        for channel in self._channels:
+        for channel in (*self._earlier, *self._channels):
             channel.close()
 
     def call(
@@ -100,6 +104,8 @@ class Connection:
                         on_doubt()
                     away[n] = error
                     self._leave(n)
+            if away and self._take_up_renewal():
+                continue
             if time.monotonic() >= (give_up_at or 0) or failures >= _FAILURES_MAX:
                 # A refusal would promise that nothing was recorded, which is unknown once a gateway has gone away.
                 raise _refusal(busy) if busy and not away else self._unreachable(away)
@@ -125,7 +131,24 @@ class Connection:
                 responses.cancel()
             if begun:
                 break
+        self._take_up_renewal()
         raise self._unreachable(away)
+
+    def _open(self) -> list[grpc.Channel]:
+        credentials = grpc.ssl_channel_credentials(self._pems[0], private_pem(self._key), self._pems[1])
+        options = (*_OPTIONS, _QUICK_TO_GIVE_UP) if len(self._addresses) > 1 else _OPTIONS
+        return [grpc.secure_channel(each, credentials, options) for each in self._addresses]
+
+    def _take_up_renewal(self) -> bool:
+        """The profile may have a new certificate or authority, without which no gateway will have us again."""
+        with self._reopening, suppress(BadInput):
+            pems = self._profile.read(names.AUTHORITY), self._profile.read(names.CERTIFICATE)
+            if pems != self._pems and is_for(pems[1], self._key):
+                self._pems = pems
+                self._earlier += self._channels
+                self._channels = self._open()
+                return True
+        return False
 
     def _in_turn(self) -> list[int]:
         first, count = self._current, len(self._channels)

@@ -38,10 +38,10 @@ class Grant:
 
     @property
     def fingerprint(self) -> str:
-        """Of the ledger's key and the certificate authority, which the profile will pin."""
-        authority = x509.load_pem_x509_certificate(self.authority.encode())
-        key = tls_key_digest(authority.public_key()).hex()
-        return short_digest(f"errata/gateway/v1\n{self.verifier_key}\n{key}\n".encode())
+        """Of the ledger's key and every certificate authority that the profile will pin."""
+        authorities = x509.load_pem_x509_certificates(self.authority.encode())
+        keys = "".join(f"{tls_key_digest(each.public_key()).hex()}\n" for each in authorities)
+        return short_digest(f"errata/gateway/v1\n{self.verifier_key}\n{keys}".encode())
 
     @staticmethod
     def load(path: Path | str) -> "Grant":
@@ -51,7 +51,7 @@ class Grant:
                 raise ValueError("every value must be a string")
             Verifier.parse(grant.verifier_key)
             list_addresses(grant.address)
-            grant._certificate().verify_directly_issued_by(x509.load_pem_x509_certificate(grant.authority.encode()))
+            grant._certificate().verify_directly_issued_by(x509.load_pem_x509_certificates(grant.authority.encode())[0])
         except InvalidSignature:
             raise BadInput(f"{path} is not a grant: its authority did not issue its certificate") from None
         except (ValueError, TypeError, RecursionError, Malformed) as error:

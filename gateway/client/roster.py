@@ -5,9 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
-from cryptography.x509 import load_pem_x509_certificate
-
-from gateway.client import next_keys
+from gateway.client import certificates, next_keys
 from gateway.client import profile as names
 from gateway.client.client import Client
 from gateway.client.enrolment import Grant
@@ -42,15 +40,12 @@ class Roster:
 
     def enroll(self, name: str, role: str, out: Path, *, parent_group: str = "", official: str = "") -> Profile:
         """Makes the participant's keys and profile. If it was cut short, the same call finishes it."""
-        operator = self.client.profile
         profile = Profile(out, name, role, self.client.connection.address, self._ledger_key(), official)
         resumed = self._is_begun(profile)
         if not resumed:
             # The keys are on disk before the ledger names them, so a crash cannot lose them.
             keys = Keys.new()
-            request = pb.IssueCertificateRequest(name=name, tls_key=public_der(keys.tls.public_key()))
-            certificate = self.client.read(request, pb.IssueCertificateResponse).certificate
-            profile.create(keys, certificate, operator.read(names.AUTHORITY))
+            profile.create(keys, *certificates.issue(self.client, name, public_der(keys.tls.public_key())))
         participant = profile.keys().participant(name, role_named(role), parent_group)
         try:
             self.client.write(pb.EnrollRequest(participant=participant), pb.EnrollResponse)
@@ -78,7 +73,7 @@ class Roster:
     def rotate_keys(self) -> pb.Participant:
         """Changes the caller's own two keys. If it is cut short the profile still works, and nothing is lost."""
         profile, keys = self.client.profile, Keys.new()
-        certificate = self._certificate_for(keys)
+        certificate = certificates.renew(self.client, keys)
         with next_keys.holding_keys(profile):
             keys = next_keys.stage(profile, keys, certificate)
         request = sign_request(profile.name, role_named(profile.role), keys.signing, keys.tls)
@@ -94,28 +89,17 @@ class Roster:
         # First, so that a rotation which was cut short is finished.
         self.get()
         profile, keys = self.client.profile, self.client.keys
-        certificate = self._certificate_for(keys)
+        certificate = certificates.renew(self.client, keys)
         with next_keys.holding_keys(profile):
             if profile.keys().tls.public_key() != keys.tls.public_key():
                 raise BadInput(f"the keys in {profile.path} have just been rotated, which renews the certificate too")
             save_file(profile.path / names.CERTIFICATE, certificate)
+        certificates.show_to_gateways(self.client)
         return expiry_of(certificate)
-
-    def _certificate_for(self, keys: Keys) -> bytes:
-        request = pb.RenewCertificateRequest(tls_key=public_der(keys.tls.public_key()))
-        certificate = self.client.read(request, pb.RenewCertificateResponse).certificate
-        try:
-            is_ours = load_pem_x509_certificate(certificate).public_key() == keys.tls.public_key()
-        except ValueError:
-            is_ours = False
-        if not is_ours:
-            raise CheckFailed("the gateway sent something other than a certificate for our key")
-        return certificate
 
     def _grant(self, request: pb.KeyRequest) -> Grant:
         client, role = self.client, role_name(_requested(request).role)
-        issue = pb.IssueCertificateRequest(name=request.name, tls_key=request.tls_key)
-        pems = client.read(issue, pb.IssueCertificateResponse).certificate, client.profile.read(names.AUTHORITY)
+        pems = certificates.issue(client, request.name, request.tls_key)
         return Grant(request.name, role, client.connection.address, self._ledger_key(), *map(bytes.decode, pems))
 
     def _ledger_key(self) -> str:

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
+from gateway.engine.authorities import Authorities
 from gateway.engine.gateway import Gateway
 from gateway.server import services
 from gateway.v1.roster_pb2 import Participant, Role
-from gateway.wire.certificates import Authority
 from gateway.wire.methods import Method, method_of
 from gateway.workflows.registry import EVERYONE
 
@@ -23,7 +23,7 @@ R = TypeVar("R", bound=Message | Iterator[Message])
 @dataclass(frozen=True)
 class Backend:
     gateway: Gateway
-    authority: Authority
+    authorities: Authorities
     stopping: threading.Event = field(default_factory=threading.Event)
 
 

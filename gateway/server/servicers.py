@@ -14,7 +14,7 @@ from google.protobuf.message import Message
 
 from gateway.engine.admission import admit, require_role
 from gateway.errors import ErrataError
-from gateway.server.identity import EXPIRIES, peer_key_digest
+from gateway.server.identity import CERTIFICATES, peer_key_digest
 from gateway.server.intake import Intake, Request
 from gateway.server.limits import Admission, Limits
 from gateway.server.metrics import Metrics
@@ -135,8 +135,10 @@ class Servicers:
     def _caller(self, key: bytes) -> Participant:
         caller = self._backend.gateway.identify(key)
         self._names[key] = caller.name
-        if expiry := EXPIRIES.get(key):
+        if key in CERTIFICATES:
+            expiry, issuer = CERTIFICATES[key]
             self.expiries.note(caller.name, expiry)
+            self._backend.authorities.note(caller.name, issuer)
         return caller
 
     def _explain(self, error: Exception, method: Method, intake: Intake) -> ErrataError:

@@ -11,6 +11,7 @@ import structlog
 from grpc_health.v1 import health, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from gateway.engine.authorities import Authorities
 from gateway.engine.gateway import Gateway
 from gateway.engine.home import Home
 from gateway.errors import BadInput, ErrataError
@@ -60,7 +61,7 @@ class Server:
     ) -> None:
         listen = listen or home.listen
         split_address(listen)
-        authority, limits = home.authority(), Limits.of(home.limits)
+        authorities, limits = Authorities.load(home), Limits.of(home.limits)
         self.gateway = Gateway(home.open_log(), clock)
         with ExitStack() as closing:
             closing.callback(self.gateway.close)
@@ -68,7 +69,7 @@ class Server:
                 raise BadInput(f"the database of {home.path} holds no ledger")
             if flaw := self.gateway.log.database.flaw():
                 logger.warning("database is unsound", cause=flaw)
-            self._backend = Backend(self.gateway, authority)
+            self._backend = Backend(self.gateway, authorities)
             self.servicers = Servicers(self._backend, limits=limits)
             self.metrics_address = self._open_metrics(metrics, closing) if metrics else None
             self.address = self._start(home, listen)
@@ -116,12 +117,12 @@ class Server:
         names = [*servicers.by_service(), health.SERVICE_NAME, reflection.SERVICE_NAME]
         reflection.enable_server_reflection(names, self._server)
         # A new key and certificate at each start: there is none to keep, and none to forget to renew.
-        key, authority = new_tls_key(), self._backend.authority
-        pair = (private_pem(key), authority.issue_to_gateway(home.hosts, key.public_key()))
+        key, authorities = new_tls_key(), self._backend.authorities
+        pair = (private_pem(key), authorities.serving.issue_to_gateway(home.hosts, key.public_key()))
         # No participant's name has a space.
         servicers.expiries.note("this gateway", expiry_of(pair[1]))
-        servicers.expiries.note("the authority", authority.certificate.not_valid_after_utc)
-        credentials = grpc.ssl_server_credentials([pair], authority.pem, require_client_auth=True)
+        servicers.expiries.note("the authority", authorities.serving.certificate.not_valid_after_utc)
+        credentials = grpc.ssl_server_credentials([pair], authorities.pem, require_client_auth=True)
         try:
             port = self._server.add_secure_port(listen, credentials)
         except RuntimeError:

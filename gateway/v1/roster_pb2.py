@@ -26,7 +26,7 @@ from gateway.v1 import command_pb2 as gateway_dot_v1_dot_command__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/roster.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x15ledger/v1/entry.proto\"\x8f\x01\n\x0bParticipant\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x14\n\x0cparent_group\x18\x03 \x01(\t\x12\x13\n\x0bsigning_key\x18\x04 \x01(\x0c\x12\x16\n\x0etls_key_digest\x18\x05 \x01(\x0c\x12\x0f\n\x07revoked\x18\x06 \x01(\x08\"\x8a\x01\n\nKeyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x13\n\x0bsigning_key\x18\x03 \x01(\x0c\x12\x0f\n\x07tls_key\x18\x04 \x01(\x0c\x12\x15\n\rsigning_proof\x18\x05 \x01(\x0c\x12\x11\n\ttls_proof\x18\x06 \x01(\x0c\"M\n\rLedgerFounded\x12\x0e\n\x06origin\x18\x01 \x01(\t\x12\x14\n\x0cverifier_key\x18\x02 \x01(\t\x12\x16\n\x0e\x66ormat_version\x18\x03 \x01(\r\"a\n\x08\x45nrolled\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"\x86\x01\n\x0bKeysChanged\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x10\n\x08replaced\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"\'\n\x07Revoked\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"!\n\x08Settings\x12\x15\n\ranswer_period\x18\x01 \x01(\x03\"8\n\x17IssueCertificateRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07tls_key\x18\x02 \x01(\x0c\"/\n\x18IssueCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\"\x91\x01\n\rEnrollRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12,\n\x0bparticipant\x18\x02 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x03 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"]\n\x0e\x45nrollResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08\x65nrolled\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Enrolled\"*\n\x17RenewCertificateRequest\x12\x0f\n\x07tls_key\x18\x01 \x01(\x0c\"/\n\x18RenewCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\"g\n\x11RotateKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"c\n\x12RotateKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"x\n\x12ReplaceKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x0e\n\x06reason\x18\x03 \x01(\t\"d\n\x13ReplaceKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"X\n\rRevokeRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"[\n\x0eRevokeResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12$\n\x07revoked\x18\x02 \x01(\x0b\x32\x13.gateway.v1.Revoked\"j\n\x15\x43hangeSettingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"e\n\x16\x43hangeSettingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"\x12\n\x10GetRosterRequest\"z\n\x11GetRosterResponse\x12-\n\x0cparticipants\x18\x01 \x03(\x0b\x32\x17.gateway.v1.Participant\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\x12\x0e\n\x06\x63\x61ller\x18\x03 \x01(\t*g\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x11\n\rROLE_OPERATOR\x10\x01\x12\x11\n\rROLE_EXCHANGE\x10\x02\x12\x0f\n\x0bROLE_ROUTER\x10\x03\x12\x12\n\x0eROLE_REGULATOR\x10\x04\x32\x8f\x05\n\rRosterService\x12]\n\x10IssueCertificate\x12#.gateway.v1.IssueCertificateRequest\x1a$.gateway.v1.IssueCertificateResponse\x12?\n\x06\x45nroll\x12\x19.gateway.v1.EnrollRequest\x1a\x1a.gateway.v1.EnrollResponse\x12]\n\x10RenewCertificate\x12#.gateway.v1.RenewCertificateRequest\x1a$.gateway.v1.RenewCertificateResponse\x12K\n\nRotateKeys\x12\x1d.gateway.v1.RotateKeysRequest\x1a\x1e.gateway.v1.RotateKeysResponse\x12N\n\x0bReplaceKeys\x12\x1e.gateway.v1.ReplaceKeysRequest\x1a\x1f.gateway.v1.ReplaceKeysResponse\x12?\n\x06Revoke\x12\x19.gateway.v1.RevokeRequest\x1a\x1a.gateway.v1.RevokeResponse\x12W\n\x0e\x43hangeSettings\x12!.gateway.v1.ChangeSettingsRequest\x1a\".gateway.v1.ChangeSettingsResponse\x12H\n\tGetRoster\x12\x1c.gateway.v1.GetRosterRequest\x1a\x1d.gateway.v1.GetRosterResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/roster.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x15ledger/v1/entry.proto\"\x8f\x01\n\x0bParticipant\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x14\n\x0cparent_group\x18\x03 \x01(\t\x12\x13\n\x0bsigning_key\x18\x04 \x01(\x0c\x12\x16\n\x0etls_key_digest\x18\x05 \x01(\x0c\x12\x0f\n\x07revoked\x18\x06 \x01(\x08\"\x8a\x01\n\nKeyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x13\n\x0bsigning_key\x18\x03 \x01(\x0c\x12\x0f\n\x07tls_key\x18\x04 \x01(\x0c\x12\x15\n\rsigning_proof\x18\x05 \x01(\x0c\x12\x11\n\ttls_proof\x18\x06 \x01(\x0c\"M\n\rLedgerFounded\x12\x0e\n\x06origin\x18\x01 \x01(\t\x12\x14\n\x0cverifier_key\x18\x02 \x01(\t\x12\x16\n\x0e\x66ormat_version\x18\x03 \x01(\r\"a\n\x08\x45nrolled\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"\x86\x01\n\x0bKeysChanged\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x10\n\x08replaced\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"\'\n\x07Revoked\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"!\n\x08Settings\x12\x15\n\ranswer_period\x18\x01 \x01(\x03\"8\n\x17IssueCertificateRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07tls_key\x18\x02 \x01(\x0c\"^\n\x18IssueCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x13\n\x0b\x61uthorities\x18\x02 \x01(\x0c\x12\x18\n\x10next_certificate\x18\x03 \x01(\x0c\"\x91\x01\n\rEnrollRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12,\n\x0bparticipant\x18\x02 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x03 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"]\n\x0e\x45nrollResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08\x65nrolled\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Enrolled\"*\n\x17RenewCertificateRequest\x12\x0f\n\x07tls_key\x18\x01 \x01(\x0c\"^\n\x18RenewCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x13\n\x0b\x61uthorities\x18\x02 \x01(\x0c\x12\x18\n\x10next_certificate\x18\x03 \x01(\x0c\"g\n\x11RotateKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"c\n\x12RotateKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"x\n\x12ReplaceKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x0e\n\x06reason\x18\x03 \x01(\t\"d\n\x13ReplaceKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"X\n\rRevokeRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"[\n\x0eRevokeResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12$\n\x07revoked\x18\x02 \x01(\x0b\x32\x13.gateway.v1.Revoked\"j\n\x15\x43hangeSettingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"e\n\x16\x43hangeSettingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"\x12\n\x10GetRosterRequest\"z\n\x11GetRosterResponse\x12-\n\x0cparticipants\x18\x01 \x03(\x0b\x32\x17.gateway.v1.Participant\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\x12\x0e\n\x06\x63\x61ller\x18\x03 \x01(\t*g\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x11\n\rROLE_OPERATOR\x10\x01\x12\x11\n\rROLE_EXCHANGE\x10\x02\x12\x0f\n\x0bROLE_ROUTER\x10\x03\x12\x12\n\x0eROLE_REGULATOR\x10\x04\x32\x8f\x05\n\rRosterService\x12]\n\x10IssueCertificate\x12#.gateway.v1.IssueCertificateRequest\x1a$.gateway.v1.IssueCertificateResponse\x12?\n\x06\x45nroll\x12\x19.gateway.v1.EnrollRequest\x1a\x1a.gateway.v1.EnrollResponse\x12]\n\x10RenewCertificate\x12#.gateway.v1.RenewCertificateRequest\x1a$.gateway.v1.RenewCertificateResponse\x12K\n\nRotateKeys\x12\x1d.gateway.v1.RotateKeysRequest\x1a\x1e.gateway.v1.RotateKeysResponse\x12N\n\x0bReplaceKeys\x12\x1e.gateway.v1.ReplaceKeysRequest\x1a\x1f.gateway.v1.ReplaceKeysResponse\x12?\n\x06Revoke\x12\x19.gateway.v1.RevokeRequest\x1a\x1a.gateway.v1.RevokeResponse\x12W\n\x0e\x43hangeSettings\x12!.gateway.v1.ChangeSettingsRequest\x1a\".gateway.v1.ChangeSettingsResponse\x12H\n\tGetRoster\x12\x1c.gateway.v1.GetRosterRequest\x1a\x1d.gateway.v1.GetRosterResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,8 +34,8 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.roster_pb2', _gl
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
-  _globals['_ROLE']._serialized_start=2177
-  _globals['_ROLE']._serialized_end=2280
+  _globals['_ROLE']._serialized_start=2271
+  _globals['_ROLE']._serialized_end=2374
   _globals['_PARTICIPANT']._serialized_start=89
   _globals['_PARTICIPANT']._serialized_end=232
   _globals['_KEYREQUEST']._serialized_start=235
@@ -53,35 +53,35 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ISSUECERTIFICATEREQUEST']._serialized_start=766
   _globals['_ISSUECERTIFICATEREQUEST']._serialized_end=822
   _globals['_ISSUECERTIFICATERESPONSE']._serialized_start=824
-  _globals['_ISSUECERTIFICATERESPONSE']._serialized_end=871
-  _globals['_ENROLLREQUEST']._serialized_start=874
-  _globals['_ENROLLREQUEST']._serialized_end=1019
-  _globals['_ENROLLRESPONSE']._serialized_start=1021
-  _globals['_ENROLLRESPONSE']._serialized_end=1114
-  _globals['_RENEWCERTIFICATEREQUEST']._serialized_start=1116
-  _globals['_RENEWCERTIFICATEREQUEST']._serialized_end=1158
-  _globals['_RENEWCERTIFICATERESPONSE']._serialized_start=1160
-  _globals['_RENEWCERTIFICATERESPONSE']._serialized_end=1207
-  _globals['_ROTATEKEYSREQUEST']._serialized_start=1209
-  _globals['_ROTATEKEYSREQUEST']._serialized_end=1312
-  _globals['_ROTATEKEYSRESPONSE']._serialized_start=1314
-  _globals['_ROTATEKEYSRESPONSE']._serialized_end=1413
-  _globals['_REPLACEKEYSREQUEST']._serialized_start=1415
-  _globals['_REPLACEKEYSREQUEST']._serialized_end=1535
-  _globals['_REPLACEKEYSRESPONSE']._serialized_start=1537
-  _globals['_REPLACEKEYSRESPONSE']._serialized_end=1637
-  _globals['_REVOKEREQUEST']._serialized_start=1639
-  _globals['_REVOKEREQUEST']._serialized_end=1727
-  _globals['_REVOKERESPONSE']._serialized_start=1729
-  _globals['_REVOKERESPONSE']._serialized_end=1820
-  _globals['_CHANGESETTINGSREQUEST']._serialized_start=1822
-  _globals['_CHANGESETTINGSREQUEST']._serialized_end=1928
-  _globals['_CHANGESETTINGSRESPONSE']._serialized_start=1930
-  _globals['_CHANGESETTINGSRESPONSE']._serialized_end=2031
-  _globals['_GETROSTERREQUEST']._serialized_start=2033
-  _globals['_GETROSTERREQUEST']._serialized_end=2051
-  _globals['_GETROSTERRESPONSE']._serialized_start=2053
-  _globals['_GETROSTERRESPONSE']._serialized_end=2175
-  _globals['_ROSTERSERVICE']._serialized_start=2283
-  _globals['_ROSTERSERVICE']._serialized_end=2938
+  _globals['_ISSUECERTIFICATERESPONSE']._serialized_end=918
+  _globals['_ENROLLREQUEST']._serialized_start=921
+  _globals['_ENROLLREQUEST']._serialized_end=1066
+  _globals['_ENROLLRESPONSE']._serialized_start=1068
+  _globals['_ENROLLRESPONSE']._serialized_end=1161
+  _globals['_RENEWCERTIFICATEREQUEST']._serialized_start=1163
+  _globals['_RENEWCERTIFICATEREQUEST']._serialized_end=1205
+  _globals['_RENEWCERTIFICATERESPONSE']._serialized_start=1207
+  _globals['_RENEWCERTIFICATERESPONSE']._serialized_end=1301
+  _globals['_ROTATEKEYSREQUEST']._serialized_start=1303
+  _globals['_ROTATEKEYSREQUEST']._serialized_end=1406
+  _globals['_ROTATEKEYSRESPONSE']._serialized_start=1408
+  _globals['_ROTATEKEYSRESPONSE']._serialized_end=1507
+  _globals['_REPLACEKEYSREQUEST']._serialized_start=1509
+  _globals['_REPLACEKEYSREQUEST']._serialized_end=1629
+  _globals['_REPLACEKEYSRESPONSE']._serialized_start=1631
+  _globals['_REPLACEKEYSRESPONSE']._serialized_end=1731
+  _globals['_REVOKEREQUEST']._serialized_start=1733
+  _globals['_REVOKEREQUEST']._serialized_end=1821
+  _globals['_REVOKERESPONSE']._serialized_start=1823
+  _globals['_REVOKERESPONSE']._serialized_end=1914
+  _globals['_CHANGESETTINGSREQUEST']._serialized_start=1916
+  _globals['_CHANGESETTINGSREQUEST']._serialized_end=2022
+  _globals['_CHANGESETTINGSRESPONSE']._serialized_start=2024
+  _globals['_CHANGESETTINGSRESPONSE']._serialized_end=2125
+  _globals['_GETROSTERREQUEST']._serialized_start=2127
+  _globals['_GETROSTERREQUEST']._serialized_end=2145
+  _globals['_GETROSTERRESPONSE']._serialized_start=2147
+  _globals['_GETROSTERRESPONSE']._serialized_end=2269
+  _globals['_ROSTERSERVICE']._serialized_start=2377
+  _globals['_ROSTERSERVICE']._serialized_end=3032
 # @@protoc_insertion_point(module_scope)

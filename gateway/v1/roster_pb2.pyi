@@ -284,16 +284,23 @@ class IssueCertificateResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CERTIFICATE_FIELD_NUMBER: _builtins.int
+    AUTHORITIES_FIELD_NUMBER: _builtins.int
+    NEXT_CERTIFICATE_FIELD_NUMBER: _builtins.int
     certificate: _builtins.bytes
     """PEM."""
+    authorities: _builtins.bytes
+    """As in RenewCertificateResponse."""
+    next_certificate: _builtins.bytes
     def __init__(
         self,
         *,
         certificate: _builtins.bytes = ...,
+        authorities: _builtins.bytes = ...,
+        next_certificate: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["authorities", b"authorities", "certificate", b"certificate", "next_certificate", b"next_certificate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -378,16 +385,26 @@ class RenewCertificateResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CERTIFICATE_FIELD_NUMBER: _builtins.int
+    AUTHORITIES_FIELD_NUMBER: _builtins.int
+    NEXT_CERTIFICATE_FIELD_NUMBER: _builtins.int
     certificate: _builtins.bytes
     """PEM."""
+    authorities: _builtins.bytes
+    """The authorities to trust from now on, in PEM, the newest first. There are two while one replaces the other."""
+    next_certificate: _builtins.bytes
+    """Only while there are two: a certificate from the new one. Store `authorities`, then use this in place of
+    `certificate`, which stops working when the old one is retired.
+    """
     def __init__(
         self,
         *,
         certificate: _builtins.bytes = ...,
+        authorities: _builtins.bytes = ...,
+        next_certificate: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["certificate", b"certificate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["authorities", b"authorities", "certificate", b"certificate", "next_certificate", b"next_certificate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -14,7 +14,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from gateway.errors import BadInput
 from gateway.wire.addresses import GATEWAY_NAME
-from gateway.wire.keys import load_file
+from gateway.wire.key_requests import short_digest
+from gateway.wire.keys import load_file, tls_key_digest
 
 AUTHORITY_DAYS = 20 * 365
 CERTIFICATE_DAYS = 2 * 365
@@ -28,7 +29,8 @@ class Authority:
 
     @staticmethod
     def found(key: EllipticCurvePrivateKey) -> "Authority":
-        name = _name("Errata certificate authority")
+        # Libraries find an issuer by its name, so two authorities that overlap must not share one.
+        name = _name(f"Errata certificate authority {tls_key_digest(key.public_key()).hex()[:16]}")
         usage = x509.KeyUsage(False, False, False, False, False, True, True, False, False)
         builder = (
             _builder(name, name, key.public_key(), AUTHORITY_DAYS)
@@ -48,13 +50,13 @@ class Authority:
         names = x509.SubjectAlternativeName([_host(host) for host in dict.fromkeys([GATEWAY_NAME, *hosts])])
         return self._sign(self._leaf(GATEWAY_NAME, key, ExtendedKeyUsageOID.SERVER_AUTH).add_extension(names, False))
 
-    def renew(self, old: x509.Certificate) -> bytes:
-        try:
-            old.verify_directly_issued_by(self.certificate)
-        except (ValueError, TypeError, InvalidSignature):
-            raise BadInput("the certificate was not issued by this gateway") from None
+    def renew(self, old: x509.Certificate, earlier: Sequence[x509.Certificate] = ()) -> bytes:
+        """`old` must be from this authority, or from one of the `earlier` ones."""
+        issuers = [self.certificate, *earlier]
+        if not any(is_issued_by(old, each) for each in issuers):
+            raise BadInput("the certificate was not issued by this gateway")
         key, name = old.public_key(), str(old.subject.get_attributes_for_oid(NameOID.COMMON_NAME)[0].value)
-        if old == self.certificate or name == GATEWAY_NAME or not isinstance(key, EllipticCurvePublicKey):
+        if old in issuers or name == GATEWAY_NAME or not isinstance(key, EllipticCurvePublicKey):
             raise BadInput("the certificate is not a participant's")
         return self.issue_to_participant(name, key)
 
@@ -70,11 +72,35 @@ class Authority:
         return builder.sign(self.key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
 
 
-def load_certificate(path: Path) -> x509.Certificate:
+def load_certificates(path: Path) -> list[x509.Certificate]:
     try:
-        return x509.load_pem_x509_certificate(load_file(path))
+        return x509.load_pem_x509_certificates(load_file(path))
     except ValueError:
         raise BadInput(f"{path} does not hold a certificate") from None
+
+
+def load_certificate(path: Path) -> x509.Certificate:
+    return load_certificates(path)[0]
+
+
+def is_issued_by(certificate: x509.Certificate, authority: x509.Certificate) -> bool:
+    try:
+        certificate.verify_directly_issued_by(authority)
+    except (ValueError, TypeError, InvalidSignature):
+        return False
+    return True
+
+
+def is_for(pem: bytes, key: EllipticCurvePrivateKey) -> bool:
+    try:
+        return x509.load_pem_x509_certificate(pem).public_key() == key.public_key()
+    except ValueError:
+        return False
+
+
+def fingerprints(authorities: bytes) -> list[str]:
+    """To compare by another channel."""
+    return [short_digest(tls_key_digest(each.public_key())) for each in x509.load_pem_x509_certificates(authorities)]
 
 
 def expiry_of(pem: bytes) -> datetime:

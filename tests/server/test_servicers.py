@@ -8,6 +8,7 @@ import grpc_testing
 import pytest
 from google.protobuf import descriptor_pool
 
+from gateway.engine.authorities import Authorities
 from gateway.server.routes import Backend
 from gateway.server.servicers import Servicers
 from gateway.v1 import event_service_pb2 as api
@@ -20,7 +21,7 @@ from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes
 class Harness:
     def __init__(self, market):
         self.market = market
-        backend = Backend(market.server.gateway, market.home.authority())
+        backend = Backend(market.server.gateway, Authorities.load(market.home))
         self.servicers = Servicers(backend, lambda context: dict(context.invocation_metadata())["key-bin"])
         find = descriptor_pool.Default().FindServiceByName
         self.services = {find(name): servicer for name, servicer in self.servicers.by_service().items()}

@@ -1,4 +1,4 @@
-"""errata encrypt-keys, errata renew, errata rotate-ledger-key."""
+"""errata encrypt-keys, errata renew, errata rotate-ledger-key, errata rotate-authority."""
 
 import time
 from pathlib import Path
@@ -8,6 +8,7 @@ import typer
 
 from gateway.cli.commands.serve import HomeDir
 from gateway.cli.output import Json, report
+from gateway.errors import BadInput
 
 app = typer.Typer()
 
@@ -33,14 +34,18 @@ def renew(
     as_json: Json = False,
 ) -> None:
     """Renew a participant's certificate, for the same name and key."""
+    from gateway.engine.authorities import Authorities
     from gateway.engine.home import Home
-    from gateway.wire.certificates import expiry_of, load_certificate
-    from gateway.wire.keys import save_file
+    from gateway.wire.certificates import load_certificate
 
-    renewed = Home.load(home).authority().renew(load_certificate(certificate))
-    save_file(certificate, renewed)
-    end = expiry_of(renewed)
-    report(as_json, {"expires": end.isoformat()}, f"Renewed {certificate} until {end:%Y-%m-%d}.")
+    files = Authorities.load(Home.load(home)).renew(certificate)
+    end = load_certificate(certificate).not_valid_after_utc
+    report(
+        as_json,
+        {"expires": end.isoformat(), "files": list(map(str, files))},
+        f"Renewed {certificate} until {end:%Y-%m-%d}.",
+        *(f"The authority has changed, so the profile needs {each} as well." for each in files[1:]),
+    )
 
 
 @app.command("rotate-ledger-key")
@@ -56,3 +61,39 @@ def rotate(home: HomeDir, as_json: Json = False) -> None:
         f"From entry {rotation.size:,} the ledger's key is {rotation.new.vkey}",
         f"Copy {LEDGER_KEY} and {VERIFIER_KEY} to any other homes, start each gateway again, and take a new backup.",
     )
+
+
+@app.command("rotate-authority")
+def rotate_authority(
+    home: HomeDir,
+    retire: Annotated[bool, typer.Option("--retire", help="End the overlap, and destroy the old key.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Retire it though some have not moved.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Make a new certificate authority, trusted beside the old one. Run again, it lists who has yet to move."""
+    from gateway.engine import authorities
+    from gateway.engine.home import Home
+    from gateway.wire.certificates import fingerprints
+
+    if force and not retire:
+        raise BadInput("--force goes with --retire")
+    loaded = Home.load(home)
+    now = authorities.retire(loaded, force=force) if retire else authorities.begin_rotation(loaded)
+    new, *old = fingerprints(now.pem)
+    left = [] if retire else authorities.yet_to_move(loaded, now)
+    if retire:
+        lines = [
+            f"The only authority is now {new}.",
+            "Do the same in any other homes, start each gateway again, and take a new backup.",
+            "A profile trusts the old one until it next runs errata keys renew.",
+        ]
+    else:
+        lines = [f"The new authority is {new}, and the old one {old[0]}."]
+        if left:
+            lines += [
+                f"Copy {authorities.NEXT_KEY} and {authorities.NEXT} to any other homes, and start each gateway again.",
+                f"Then these must run errata keys renew: {', '.join(left)}.",
+            ]
+        else:
+            lines.append(f"Everyone has moved. Finish with: errata rotate-authority {home} --retire")
+    report(as_json, {"authority": new, "old_authority": old[0] if old else None, "yet_to_move": left}, *lines)

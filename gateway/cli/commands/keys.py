@@ -10,9 +10,10 @@ from gateway.cli.connect import App, ProfileDir
 from gateway.cli.output import Json, report
 from gateway.client.client import Client
 from gateway.client.enrolment import Grant, check_request, compare_fingerprint, make_request
-from gateway.client.profile import REQUEST
+from gateway.client.profile import AUTHORITY, REQUEST
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
+from gateway.wire.certificates import fingerprints
 from gateway.wire.key_requests import fingerprint, open_request
 
 app = App()
@@ -79,7 +80,13 @@ def rotate(client: Client, as_json: Json = False) -> None:
 def renew(client: Client, as_json: Json = False) -> None:
     """Renew your TLS certificate before it expires. The keys stay the same."""
     end = Roster(client).renew_certificate()
-    report(as_json, {"expires": end.isoformat()}, f"Renewed {client.name}'s certificate until {end:%Y-%m-%d}.")
+    trusted = fingerprints(client.profile.read(AUTHORITY))
+    report(
+        as_json,
+        {"expires": end.isoformat(), "authorities": trusted},
+        f"Renewed {client.name}'s certificate until {end:%Y-%m-%d}.",
+        *(f"The profile trusts the authority {each}." for each in trusted),
+    )
 
 
 @app.command()
