@@ -4,14 +4,14 @@ Killed at any point, it leaves a folder that verifies at the old checkpoint or a
 that the old checkpoint does not use, the checkpoint is replaced only once they are on disk, and old files go last.
 """
 
-import fcntl
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from itertools import chain, islice
 from pathlib import Path
 
+from ledger import disk
 from ledger.checkpoint import Checkpoint, check_history, check_same_log, parse_checkpoint
 from ledger.errors import DamagedLog, Fork, LedgerError
 from ledger.folder import CHECKPOINT_FILE, Folder, read_checkpoint
@@ -35,7 +35,11 @@ def write_folder(path: Path, note: bytes, read_entries: ReadEntries) -> Checkpoi
     """
     new = parse_checkpoint(note)
     path.mkdir(parents=True, exist_ok=True)
-    with _locked(path):
+    with ExitStack() as held:
+        try:
+            held.enter_context(disk.locked(path, wait=False))
+        except BlockingIOError:
+            raise LedgerError(f"another process is writing to {path}") from None
         old = Folder(path, read_checkpoint(path)) if os.path.lexists(path / CHECKPOINT_FILE) else None
         if old:
             check_same_log(old.checkpoint, new)
@@ -97,7 +101,7 @@ def _store(path: Path, old: Folder | None, new: Checkpoint, entries: Iterator[by
     # Flushing once, at the end, lets the disk take the files together.
     folders = {str(parent) for name in written for parent in Path(name).parents}
     for name in chain(written, folders):
-        _flush(path / name)
+        disk.flush(path / name)
     return True
 
 
@@ -108,19 +112,11 @@ def _put(path: Path, name: str, data: bytes, durable: bool = False) -> str:
     scratch.unlink(missing_ok=True)
     scratch.write_bytes(data)
     if durable:
-        _flush(scratch)
-    scratch.replace(target)
+        disk.flush(scratch)
+    disk.replace(scratch, target)
     if durable:
-        _flush(target.parent)
+        disk.flush(target.parent)
     return name
-
-
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def _sweep(files: TileFiles) -> None:
@@ -141,16 +137,3 @@ def _is_stale(files: TileFiles, name: str) -> bool:
     level = None if match[1] == "entries" else int(match[1])
     n = int(match[2].replace("x", "").replace("/", ""))
     return not tile_width(level or 0, n, files.size) or files.locate(level, n)[0] != name
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise LedgerError(f"another process is writing to {path}") from None
-        yield
-    finally:
-        os.close(descriptor)

@@ -1,6 +1,8 @@
 """Options shared by the commands that read files or take times."""
 
 import gc
+import os
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -16,6 +18,8 @@ from gateway.files.options import DateOrder, ReadOptions
 from gateway.rules.terms import Period, ReferenceTime
 from gateway.rules.times import TIME_MAX, TIME_MIN, Nanos
 from gateway.rules.trade import Capacity
+
+_FILE_BYTES_MAX = 1_000_000
 
 E = TypeVar("E", bound=StrEnum)
 
@@ -101,6 +105,23 @@ def period_option(start: str | None, end: str | None, references: list[str] | No
     if any(reference.time >= after for reference in times):
         raise BadInput("--reference must be before --end, or it applies to no trade")
     return Period(first, after, times)
+
+
+def key_option(given: str) -> str:
+    # A key's base64 may hold slashes, so only its shape tells it from a path.
+    is_key = given.count("+") >= 2 and not os.path.lexists(given)
+    return given if is_key else read_signed_text(Path(given))
+
+
+def read_signed_text(path: Path) -> str:
+    """Undoes what Windows and mail do to text. That can only mend a signed file, never forge one."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_FILE_BYTES_MAX)
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
+    return content.decode(encoding, errors="replace").replace("\r\n", "\n").rstrip() + "\n"
 
 
 def refuse_overwriting(out: Path | None, *inputs: Path | None) -> None:

@@ -1,5 +1,6 @@
 """The errata command: how it starts, and the exit status of each kind of failure."""
 
+import io
 import os
 import sys
 from itertools import takewhile
@@ -13,6 +14,9 @@ from gateway.errors import BadInput, ErrataError
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Sent to a file on Windows, it is in a code page that lacks most letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _run(sys.argv[1:])
     except ErrataError as error:

@@ -287,5 +287,5 @@ def _shows_no_record(refusal: Refused) -> bool:
 def _login_name() -> str:
     try:
         return getpass.getuser()
-    except (KeyError, OSError):
+    except (KeyError, OSError, ImportError):
         return ""

@@ -1,10 +1,9 @@
 """What a client knows of the ledger's history. Every checkpoint that it is shown must agree with it."""
 
-import fcntl
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from gateway.client.errors import Forked
 from gateway.client.profile import Profile
 from gateway.errors import BadInput, CheckFailed
 from gateway.wire.keys import save_file
-from ledger import merkle
+from ledger import disk, merkle
 from ledger.checkpoint import Checkpoint, check_extends, open_checkpoint
 from ledger.errors import BadProof, LedgerError
 from ledger.rotation import KeyChain, split_rotations
@@ -96,11 +95,8 @@ class Trust:
                     save_file(self._path, self.latest.note)
                 self._on_disk = self.latest
 
-    @contextmanager
-    def _sharing(self) -> Iterator[None]:
-        with (self._profile.path / names.AUTHORITY).open("rb") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
+    def _sharing(self) -> AbstractContextManager[None]:
+        return disk.locked(self._profile.path / names.AUTHORITY)
 
     def _read(self) -> Seen | None:
         # In this order, since a rotation is saved before any checkpoint that needs it.

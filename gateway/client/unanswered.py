@@ -5,7 +5,6 @@ noted header. It is then the same bytes, which a gateway records once. A note is
 a digest of the rest. It is locked while its write is under way, and has a byte once another write has overtaken it.
 """
 
-import fcntl
 import os
 import re
 from contextlib import suppress
@@ -13,8 +12,11 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from filelock import lock_descriptor
+
 from gateway.rules.times import HOUR, Nanos
 from gateway.v1.command_pb2 import RequestHeader
+from ledger import disk
 
 FOLDER = "unanswered"
 FRESH_FOR = 12 * HOUR
@@ -79,17 +81,20 @@ class Note:
             with suppress(OSError):
                 (self._folder / name).unlink() if settled else os.fsync(handle)
             os.close(handle)
+            if settled and disk.WINDOWS:
+                # It removes no file that is open.
+                with suppress(OSError):
+                    (self._folder / name).unlink()
             _HELD.discard(name)
 
     def _lock(self, name: str, flags: int = 0) -> bool:
         try:
-            handle = os.open(self._folder / name, os.O_WRONLY | flags, 0o600)
+            handle = os.open(self._folder / name, os.O_WRONLY | disk.BINARY | flags, 0o600)
         except OSError:
             return False
         with suppress(OSError):
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # Its write may have been answered since the folder was listed.
-            if os.fstat(handle).st_nlink:
+            if lock_descriptor(handle, blocking=False) and os.fstat(handle).st_nlink:
                 self._held = name, handle
                 _HELD.add(name)
                 return True

@@ -40,8 +40,8 @@ def staged(folder: Path, keep: bool) -> Iterator[Stage]:
     stop = True
     try:
         if process.stdout is None or not process.stdout.readline():
-            raise ErrataError(f"the demo's gateway did not start:\n{log.read_text()}")
-        (folder / "gateway.pid").write_text(f"{process.pid}\n")
+            raise ErrataError(f"the demo's gateway did not start:\n{log.read_text('utf-8', 'replace')}")
+        (folder / "gateway.pid").write_text(f"{process.pid}\n", "ascii")
         yield Stage(folder, address, process.pid)
         stop = not keep
     finally:

@@ -20,6 +20,8 @@ from gateway.wire.trades import GROUND, OUTCOME, TRADE
 _Row = dict[str, Any]
 _NOTIFY = {Side.BUYER: Duty.DUTY_NOTIFY_BUYER, Side.SELLER: Duty.DUTY_NOTIFY_SELLER}
 _ACTIONS = {OUTCOME_NULLIFIED: "cancel", OUTCOME_ADJUSTED: "correct"}
+# Windows would send a file of such a name to a device.
+_DEVICE = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)[0-9]", re.IGNORECASE)
 _PLAIN_NAME = re.compile(r"[A-Z0-9][A-Z0-9_-]*")
 
 
@@ -95,6 +97,8 @@ def _notice(owed: Owed, trade: Trade, side: Side, discloses: bool) -> _Row:
 
 def _file_name(firm: str) -> str:
     """Distinct firms get distinct files, even where a file system ignores case."""
+    if _DEVICE.fullmatch(firm):
+        return f"_{firm}.{sha256(firm.encode()).hexdigest()[:8]}"
     if _PLAIN_NAME.fullmatch(firm):
         return firm
     if not firm:

@@ -5,17 +5,17 @@ place. They are never cut off, since a reader may have taken them. The next writ
 them against those that are there, and appends only the rest.
 """
 
-import fcntl
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
 from gateway.errors import BadInput, CheckFailed, ErrataError
 from gateway.wire.keys import load_file, save_file
+from ledger import disk
 
 # Enough of the file's end to tell it from another.
 _END_BYTES = 1024
@@ -50,7 +50,7 @@ class Journal:
         content, start = b"".join(line + b"\n" for line in lines), self.place.size
         with _explained(self.path):
             self._check_untouched()
-            there = os.pread(self._descriptor, len(content), start)
+            there = self._read(start, len(content))
             if not content.startswith(there):
                 raise self._foreign_bytes()
             rest = memoryview(content)[len(there) :]
@@ -86,7 +86,11 @@ class Journal:
 
     def _end_digest(self, size: int) -> str:
         length = min(size, _END_BYTES)
-        return sha256(os.pread(self._descriptor, length, size - length)).hexdigest()
+        return sha256(self._read(size - length, length)).hexdigest()
+
+    def _read(self, start: int, length: int) -> bytes:
+        os.lseek(self._descriptor, start, os.SEEK_SET)
+        return os.read(self._descriptor, length)
 
     def _check_untouched(self) -> None:
         held = os.fstat(self._descriptor)
@@ -103,18 +107,16 @@ class Journal:
 @contextmanager
 def open_journal(path: Path, start: Place) -> Iterator[Journal]:
     """`start` is the place of a file that has none saved. The lock ends with the process, however that ends."""
-    with _explained(path):
-        if path.exists() and not path.is_file():
-            raise BadInput(f"{path} is not an ordinary file, so it cannot keep a place")
-        descriptor = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OutputInUse(f"another follower is writing {path}") from None
+    with ExitStack() as held:
+        with _explained(path):
+            if path.exists() and not path.is_file():
+                raise BadInput(f"{path} is not an ordinary file, so it cannot keep a place")
+            descriptor = held.enter_context(path.open("a+b", buffering=0)).fileno()
+            try:
+                held.enter_context(disk.locked(path.resolve(), wait=False))
+            except BlockingIOError:
+                raise OutputInUse(f"another follower is writing {path}") from None
         yield Journal(path.resolve() if path.is_symlink() else path, descriptor, start)
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

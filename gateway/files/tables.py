@@ -12,6 +12,7 @@ from typing import IO, Any, cast
 
 from gateway.errors import BadInput
 from gateway.files.words import guarded
+from ledger import disk
 
 
 def write_csv(path: Path | str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -45,7 +46,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
                     yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
+            disk.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

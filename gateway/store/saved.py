@@ -1,10 +1,12 @@
 """The newest checkpoint that a gateway has released, in a file outside the database."""
 
-import fcntl
 import os
 from pathlib import Path
 
+from filelock import lock_descriptor
+
 from gateway.store.faults import StorageFailed
+from ledger import disk
 from ledger.checkpoint import parse_checkpoint
 from ledger.note import NOTE_BYTES_MAX
 
@@ -22,7 +24,7 @@ class SavedCheckpoint:
     def read(self) -> bytes:
         try:
             with self.path.open("rb") as file:
-                fcntl.flock(file, fcntl.LOCK_SH)
+                lock_descriptor(file.fileno(), poll_interval=disk.POLL_SECONDS)
                 return file.read(NOTE_BYTES_MAX)
         except FileNotFoundError:
             return b""
@@ -31,9 +33,9 @@ class SavedCheckpoint:
 
     def advance(self, note: bytes, size: int) -> None:
         try:
-            file = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o644)
+            file = os.open(self.path, os.O_RDWR | os.O_CREAT | disk.BINARY, 0o644)
             try:
-                fcntl.flock(file, fcntl.LOCK_EX)
+                lock_descriptor(file, poll_interval=disk.POLL_SECONDS)
                 self._advance(file, note, size)
             finally:
                 os.close(file)
@@ -41,10 +43,11 @@ class SavedCheckpoint:
             raise StorageFailed(f"cannot write {self.path}: {error.strerror}") from None
 
     def _advance(self, file: int, note: bytes, size: int) -> None:
-        there = os.pread(file, os.fstat(file).st_size, 0)
+        there = os.read(file, os.fstat(file).st_size)
         if there in (b"", self._written) or parse_checkpoint(there).size < size:
             # In place: a checkpoint is smaller than a disk sector, and a rename would cost a second flush.
-            if os.pwrite(file, note, 0) != len(note):
+            os.lseek(file, 0, os.SEEK_SET)
+            if os.write(file, note) != len(note):
                 raise StorageFailed(f"cannot write all of {self.path}")
             if len(note) < len(there):
                 os.ftruncate(file, len(note))

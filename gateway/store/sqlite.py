@@ -4,12 +4,12 @@ SQLite up to 3.51.2 can lose commits when two connections write and checkpoint a
 locked out, and no reading connection may write.
 """
 
-import fcntl
 import sqlite3
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
+from filelock import lock_descriptor
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from gateway.errors import BadInput, ErrataError
@@ -64,11 +64,9 @@ def _lock_out_others(path: Path) -> IO[bytes]:
         lock = path.with_name(path.name + ".lock").open("ab")
     except OSError as error:
         raise BadInput(f"cannot open the database {path}: {error.strerror}") from None
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+    if not lock_descriptor(lock.fileno(), blocking=False):
         lock.close()
-        raise DatabaseInUse(f"another errata process is using {path}; SQLite allows one at a time") from None
+        raise DatabaseInUse(f"another errata process is using {path}; SQLite allows one at a time")
     return lock
 
 

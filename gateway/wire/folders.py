@@ -1,26 +1,22 @@
 """Changing the keys in a folder while other processes use it."""
 
-import fcntl
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from gateway.errors import BadInput
 from gateway.wire.keys import load_file, passphrase
+from ledger import disk
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    try:
-        handle = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise BadInput(f"cannot read {folder}: {error.strerror}") from None
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX)
+    with ExitStack() as held:
+        try:
+            held.enter_context(disk.locked(folder))
+        except OSError as error:
+            raise BadInput(f"cannot read {folder}: {error.strerror}") from None
         yield
-    finally:
-        os.close(handle)
 
 
 def make_folder(folder: Path) -> None:
@@ -34,12 +30,8 @@ def make_folder(folder: Path) -> None:
 def move_file(source: Path, target: Path) -> None:
     """Durably, within one folder."""
     try:
-        source.replace(target)
-        handle = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+        disk.replace(source, target)
+        disk.flush(target.parent)
     except OSError as error:
         raise BadInput(f"cannot write {target}: {error.strerror}") from None
 

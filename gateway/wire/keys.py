@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.types import PublicKeyTypes
 
 from gateway.errors import BadInput
+from ledger import disk
 
 PASSPHRASE = "ERRATA_KEY_PASSPHRASE"
 PASSPHRASE_FILE = "ERRATA_KEY_PASSPHRASE_FILE"
@@ -88,8 +89,8 @@ def _load_key(path: Path) -> PrivateKey:
         key = None
     if not isinstance(key, PrivateKey):
         raise BadInput(f"{path} does not hold a P-256 or Ed25519 private key")
-    # A group may read it, which is how container platforms lend a secret.
-    if path.stat().st_mode & 0o027:
+    # A group may read it, which is how container platforms lend a secret. Windows has no modes.
+    if not disk.WINDOWS and path.stat().st_mode & 0o027:
         raise BadInput(f"{path} is open to other users; make it private with: chmod 600 {path}")
     return key
 
@@ -105,16 +106,12 @@ def save_file(path: Path, content: bytes, mode: int = 0o644) -> None:
     """Durably, and whole or not at all."""
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL | disk.BINARY, mode), "wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        disk.replace(draft, path)
+        disk.flush(path.parent)
     except OSError as error:
         if draft.exists():
             draft.unlink()

@@ -4,8 +4,9 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.audit.verify import Demands
-from gateway.cli.commands.audit import _demands, _key, _witnesses
+from gateway.cli.commands.audit import _demands, _witnesses
 from gateway.cli.commands.linkage import OVERDUE_AFTER
+from gateway.cli.file_options import key_option
 from gateway.errors import BadInput
 from gateway.v1.ruling_pb2 import Ruling
 from ledger.cosignature import Cosigner
@@ -90,7 +91,7 @@ def test_rebuild(ruled):
 def test_options_that_make_no_sense_are_refused(tmp_path):
     (notes := tmp_path / "notes").write_text("Not what was asked for\n")
     for words, attempt in {
-        "cannot read": lambda: _key(str(tmp_path / "gone.vkey")),
+        "cannot read": lambda: key_option(str(tmp_path / "gone.vkey")),
         "is not a signed checkpoint": lambda: _demands([notes], None, "30m"),
         "line 1 of the policy": lambda: _witnesses(None, None, notes, 0),
         "but not both": lambda: _witnesses([WITNESS.verifier.vkey], None, notes, 0),

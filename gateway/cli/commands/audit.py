@@ -1,7 +1,5 @@
 """errata audit."""
 
-import os
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +10,7 @@ from gateway.audit.export import export_ledger
 from gateway.cli.commands.linkage import OVERDUE_AFTER, OverdueAfter
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
+from gateway.cli.file_options import key_option, read_signed_text
 from gateway.cli.output import Json, progress, report
 from gateway.client.client import Client
 from gateway.errors import BadInput
@@ -28,8 +27,6 @@ if TYPE_CHECKING:
     from gateway.audit.verify import Demands, Verified
 
 app = App()
-
-_FILE_BYTES_MAX = 1_000_000
 
 ExportDir = Annotated[Path, typer.Argument(metavar="DIR", help="The export's folder.")]
 Key = Annotated[str, typer.Option("--key", metavar="VKEY", help="The ledger's verifier key, or a file holding it.")]
@@ -80,7 +77,7 @@ def verify(
     """Check an export offline: its hashes, its signatures, and each decision, by making it again."""
     from gateway.audit.verify import verify_export
 
-    vkey, demands = _key(key), _demands(checkpoints, _witnesses(witnesses, quorum, policy, unwitnessed), overdue)
+    vkey, demands = key_option(key), _demands(checkpoints, _witnesses(witnesses, quorum, policy, unwitnessed), overdue)
     with progress("Replaying") as advance:
         verified = verify_export(folder, vkey, demands, advance)
     report(as_json, _row(verified), *_lines(verified))
@@ -104,7 +101,7 @@ def write_page(
     """Verify an export, then write one self-contained HTML page about an event or a day."""
     from gateway.audit.report import write_report
 
-    vkey, demands = _key(key), _demands(checkpoints, _witnesses(witnesses, quorum, policy, unwitnessed), overdue)
+    vkey, demands = key_option(key), _demands(checkpoints, _witnesses(witnesses, quorum, policy, unwitnessed), overdue)
     with progress("Replaying") as advance:
         verified = write_report(folder, vkey, out, event=event, day=_day(day), demands=demands, progress=advance)
     report(as_json, {"report": str(out), **_row(verified)}, _lines(verified)[0], f"Wrote {out}.")
@@ -117,27 +114,10 @@ def _day(given: str | None) -> date | None:
         raise BadInput(f"--day: {given!r} is not a date, such as 2015-12-24") from None
 
 
-def _key(given: str) -> str:
-    # A key's base64 may hold slashes, so only its shape tells it from a path.
-    is_key = given.count("+") >= 2 and not os.path.lexists(given)
-    return given if is_key else _read(Path(given))
-
-
-def _read(path: Path) -> str:
-    """Undoes what Windows and mail do to text. That can only mend a signed file, never forge one."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_FILE_BYTES_MAX)
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
-    encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
-    return content.decode(encoding, errors="replace").replace("\r\n", "\n").rstrip() + "\n"
-
-
 def _demands(checkpoints: list[Path] | None, witnesses: "Witnesses | None", overdue: str) -> "Demands":
     from gateway.audit.verify import Demands
 
-    kept = {str(path): _read(path).encode() for path in checkpoints or ()}
+    kept = {str(path): read_signed_text(path).encode() for path in checkpoints or ()}
     for name, note in kept.items():
         try:
             parse_checkpoint(note)
@@ -153,9 +133,9 @@ def _witnesses(keys: list[str] | None, quorum: int | None, policy: Path | None, 
         raise BadInput("give --policy, or --witness and --quorum, but not both")
     try:
         if policy:
-            return Witnesses(Policy.parse(_read(policy)), unwitnessed)
+            return Witnesses(Policy.parse(read_signed_text(policy)), unwitnessed)
         if keys:
-            witnesses = [WitnessVerifier.parse(_key(each)) for each in keys]
+            witnesses = [WitnessVerifier.parse(key_option(each)) for each in keys]
             return Witnesses(Policy.k_of_n((), witnesses, quorum or len(keys)), unwitnessed)
     except Malformed as error:
         raise BadInput(f"{policy or '--witness'}: {error}") from None

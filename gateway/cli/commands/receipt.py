@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.connect import App
+from gateway.cli.file_options import key_option
 from gateway.cli.output import Json, report
 from gateway.client.client import Client
 from gateway.client.receipts import fetch_receipt
@@ -54,9 +55,7 @@ def verify(
 ) -> None:
     """Check a receipt offline, and say what it proves."""
     try:
-        # A key's base64 may hold slashes, so only its shape tells it from a path.
-        is_key = key.count("+") >= 2 and not Path(key).exists()
-        verifier = Verifier.parse(key if is_key else _read(Path(key)).decode(errors="replace"))
+        verifier = Verifier.parse(key_option(key))
         notes = split_rotations(_read(rotations)) if rotations else []
     except Malformed as error:
         raise BadInput(str(error)) from None
