@@ -58,10 +58,13 @@ class Note:
                 break
         else:
             name = f"{content}.{new.request_id}.{new.expires_at}.{new.known_size}"
+            # First, or another thread could take the new file for a write left in doubt, and so lose its own.
+            _HELD.add(name)
             if not self._lock(name, os.O_CREAT):
                 with suppress(OSError):
                     self._folder.mkdir()
-                self._lock(name, os.O_CREAT)
+                if not self._lock(name, os.O_CREAT):
+                    _HELD.discard(name)
         request.header.CopyFrom(new)
 
     def find(self, request_id: str) -> None:
