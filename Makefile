@@ -5,7 +5,13 @@ STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install
 	$(patsubst %,cli/test_%.py,options review scan table) \
 	$(patsubst %,faults/test_%.py,commits kills postgresql simulation)
 
-.PHONY: install test test-postgresql soak bench demo lint protos lock
+LOWEST := .venv/lowest
+# Between them, these reach the files, both stores, TLS, metrics, the commands and the report's templates.
+LOWEST_TESTS := files store wire/test_codecs.py cli/test_table.py cli/test_review.py operations/test_watching.py \
+	server/test_callers.py server/test_refusals.py::test_a_request_that_would_swell_is_refused_unparsed \
+	audit/test_report.py::test_a_page_is_private_and_none_is_written_for_a_ledger_that_fails
+
+.PHONY: install test test-postgresql test-lowest soak bench demo lint protos lock
 
 install: .venv/.installed
 
@@ -23,6 +29,15 @@ test: install
 # The tests that use a gateway, again with PostgreSQL as its store.
 test-postgresql: install
 	ERRATA_TEST_STORE=postgresql $(BIN)/pytest -n 2 $(addprefix --ignore=tests/,$(STORELESS)) $(ARGS)
+
+# With the oldest version of each dependency that pyproject.toml allows, and tzdata's zones in place of the system's.
+test-lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps -e .
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -c constraints.txt \
+		asyncfix hypothesis pytest pytest-xdist pyyaml xlsxwriter
+	PYTHONTZPATH= $(LOWEST)/bin/pytest -n 2 $(addprefix tests/,$(LOWEST_TESTS)) $(ARGS)
 
 # The fault tests at full length. They need PostgreSQL's binaries.
 soak: install
