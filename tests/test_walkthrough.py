@@ -1,4 +1,4 @@
-"""docs/walkthrough.md and the example in docs/python.md, run as printed. They start with the demo."""
+"""docs/walkthrough.md and the examples in docs/python.md, run as printed. They start with the demo."""
 
 import json
 import os
@@ -17,8 +17,8 @@ PAGE = (DOCS / "walkthrough.md").read_text()
 
 def test_the_walkthrough_reaches_a_ruling_a_notice_and_an_audit(tmp_path):
     *steps, stop = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
-    (example,) = re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.DOTALL)
-    script = "".join([*steps, f"python - <<'EOF'\n{example}EOF\n", stop])
+    examples = re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.DOTALL)
+    script = "".join([*steps, *(f"python - <<'EOF'\n{example}EOF\n" for example in examples), stop])
     env = {name: value for name, value in os.environ.items() if not name.startswith("ERRATA_")}
     env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
     folder = tmp_path / "errata-demo"
@@ -38,6 +38,7 @@ def test_the_walkthrough_reaches_a_ruling_a_notice_and_an_audit(tmp_path):
     assert "Ledger verified" in (folder / "report.html").read_text()
     assert "Wrote 3 rows" in done.stdout
     assert "would be adjusted to" in done.stdout
+    assert "Shared 1 trade and 1 quote from memory" in done.stdout
     assert re.search(r"Notices completed: [1-9]", done.stdout)
     rulings = [json.loads(line) for line in (folder / "rulings.jsonl").read_text().splitlines()]
     assert len(rulings) == len((folder / "samples/XCBO.csv").read_text().splitlines()) - 1

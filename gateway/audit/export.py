@@ -32,11 +32,12 @@ def no_progress(done: int, total: int) -> None:
     pass
 
 
-def export_ledger(client: Client, folder: Path, progress: Progress = no_progress) -> Checkpoint:
+def export_ledger(client: Client, folder: Path | str, progress: Progress = no_progress) -> Checkpoint:
     """Brings `folder` up to the newest checkpoint, fetching only what it lacks. After a failure, call it again."""
     if client.profile.role != "regulator":
         why = f"only a regulator may read every entry, and {client.name}'s role is {client.profile.role}"
         raise NotARegulator(why)
+    folder = Path(folder)
     checkpoint, note = client.checkpoint()
 
     def fetch(start: int, end: int) -> Iterator[bytes]:

@@ -97,7 +97,7 @@ class Demands:
 
 
 def verify_export(
-    folder: Path, vkey: str, demands: Demands | None = None, progress: Progress = no_progress
+    folder: Path | str, vkey: str, demands: Demands | None = None, progress: Progress = no_progress
 ) -> Verified:
     """Raises AuditFailed, naming the first bad entry, unless the export is whole and every record in it is right."""
     with replayed(folder, vkey, demands, progress) as (verified, _):
@@ -106,11 +106,11 @@ def verify_export(
 
 @contextmanager
 def replayed(
-    folder: Path, vkey: str, demands: Demands | None = None, progress: Progress = no_progress
+    folder: Path | str, vkey: str, demands: Demands | None = None, progress: Progress = no_progress
 ) -> Iterator[tuple[Verified, State]]:
     """As `verify_export`, but also lends the tables that the replay built."""
     with scratch_database() as db:
-        yield _verify(db, folder, _verifier(vkey), demands or Demands(), progress), State(db, Memo())
+        yield _verify(db, Path(folder), _verifier(vkey), demands or Demands(), progress), State(db, Memo())
 
 
 def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress: Progress) -> Verified:

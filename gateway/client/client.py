@@ -13,12 +13,12 @@ from typing import Any, Self, TypeVar
 from google.protobuf.message import Message
 from grpc import StatusCode
 
-from gateway.client import next_keys
 from gateway.client.connection import BUSY, Connection
 from gateway.client.errors import InDoubt, Refused
+from gateway.client.plumbing import next_keys
+from gateway.client.plumbing.trust import Trust
+from gateway.client.plumbing.unanswered import Note
 from gateway.client.profile import Keys, Profile
-from gateway.client.trust import Trust
-from gateway.client.unanswered import Note
 from gateway.errors import CheckFailed, Unreachable
 from gateway.rules.times import MINUTE, Nanos, format_time
 from gateway.v1 import ledger_key_pb2, ledger_service_pb2, roster_pb2

@@ -58,11 +58,12 @@ class Grant:
             raise BadInput(f"{path} is not a grant from errata enroll: {error}") from None
         return grant
 
-    def save(self, path: Path) -> None:
-        save_file(path, json.dumps(asdict(self), indent=2).encode() + b"\n")
+    def save(self, path: Path | str) -> None:
+        save_file(Path(path), json.dumps(asdict(self), indent=2).encode() + b"\n")
 
-    def accept(self, folder: Path, *, official: str = "") -> Profile:
+    def accept(self, folder: Path | str, *, official: str = "") -> Profile:
         """Completes the profile that `make_request` began in `folder`."""
+        folder = Path(folder)
         if not (folder / REQUEST).is_file():
             raise BadInput(f"{folder} holds no request; name the folder that errata keys request made")
         asked = open_request(load_request(folder / REQUEST))
@@ -81,14 +82,14 @@ class Grant:
         return x509.load_pem_x509_certificate(self.certificate.encode())
 
 
-def make_request(name: str, role: str, folder: Path) -> KeyRequest:
+def make_request(name: str, role: str, folder: Path | str) -> KeyRequest:
     """Makes keys in `folder`, and `request.json` there for the operator. Called again, it keeps the same keys."""
     try:
         check_mic("an exchange's name", name) if role == "exchange" else check_name("the name", name)
         wanted = role_named(role)
     except ValueError as error:
         raise BadInput(str(error)) from None
-    make_folder(folder)
+    make_folder(folder := Path(folder))
     there = {each.name for each in folder.glob("[!.]*")}
     if there - _OWN_FILES:
         raise BadInput(f"{folder} holds a profile or other files; name a new folder")

@@ -11,7 +11,7 @@ from grpc import StatusCode
 
 from gateway.client.client import Client
 from gateway.client.errors import Refused
-from gateway.client.heartbeats import unless_silent
+from gateway.client.plumbing.heartbeats import unless_silent
 from gateway.errors import CheckFailed, Unreachable
 from gateway.v1 import ledger_service_pb2 as pb
 from gateway.wire.entries import Recorded

@@ -64,6 +64,9 @@ class Profile:
     # Who acts, unless a command says otherwise.
     official: str = ""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", Path(self.path))
+
     @staticmethod
     def load(path: Path | str) -> "Profile":
         path = Path(path)

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
-from gateway.client import certificates, next_keys
+from gateway.client import certificates
 from gateway.client import profile as names
 from gateway.client.client import Client
 from gateway.client.enrolment import Grant
 from gateway.client.errors import Refused
+from gateway.client.plumbing import next_keys
 from gateway.client.profile import Keys, Profile
 from gateway.errors import BadInput, CheckFailed
 from gateway.rules.times import Nanos
@@ -38,9 +39,9 @@ class Roster:
         settings.answer_period = answer_period
         self.client.write(pb.ChangeSettingsRequest(settings=settings), pb.ChangeSettingsResponse)
 
-    def enroll(self, name: str, role: str, out: Path, *, parent_group: str = "", official: str = "") -> Profile:
+    def enroll(self, name: str, role: str, out: Path | str, *, parent_group: str = "", official: str = "") -> Profile:
         """Makes the participant's keys and profile. If it was cut short, the same call finishes it."""
-        profile = Profile(out, name, role, self.client.connection.address, self._ledger_key(), official)
+        profile = Profile(Path(out), name, role, self.client.connection.address, self._ledger_key(), official)
         resumed = self._is_begun(profile)
         if not resumed:
             # The keys are on disk before the ledger names them, so a crash cannot lose them.

@@ -36,9 +36,9 @@ _LASTING = (StatusCode.UNAUTHENTICATED, StatusCode.PERMISSION_DENIED, StatusCode
 class Witness:
     """`folder` holds its key and the newest checkpoint that it cosigned. By default it is `witness` in the profile."""
 
-    def __init__(self, client: Client, folder: Path | None = None) -> None:
+    def __init__(self, client: Client, folder: Path | str | None = None) -> None:
         self.client = client
-        self.folder = folder or client.profile.path / "witness"
+        self.folder = Path(folder or client.profile.path / "witness")
         if client.profile.role not in ("exchange", "regulator"):
             raise BadInput(
                 f"a witness is an exchange or a regulator, and {client.name}'s role is {client.profile.role}"

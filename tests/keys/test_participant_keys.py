@@ -7,11 +7,11 @@ import pytest
 
 from gateway.audit.export import export_ledger
 from gateway.audit.verify import verify_export
-from gateway.client import next_keys
 from gateway.client.enrolment import Grant, load_request, make_request
 from gateway.client.entries import Entries
 from gateway.client.errors import Refused
 from gateway.client.events import Events
+from gateway.client.plumbing import next_keys
 from gateway.client.profile import Keys
 from gateway.client.roster import Roster
 from gateway.errors import BadInput, CheckFailed

@@ -20,9 +20,9 @@ from gateway.wording import counted
 
 
 def write_report(
-    folder: Path,
+    folder: Path | str,
     vkey: str,
-    out: Path,
+    out: Path | str,
     *,
     event: str | None = None,
     day: date | None = None,
@@ -32,6 +32,7 @@ def write_report(
     """Of the latest event, unless another or a day is named. If the audit fails, this raises and writes nothing."""
     if event and day:
         raise BadInput("a report is of an event or of a day, not both")
+    out = Path(out)
     if out.is_dir() or not out.parent.is_dir():
         raise BadInput(f"cannot write {out}: name a file in a folder that exists")
     demands = demands or Demands()

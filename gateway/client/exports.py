@@ -1,0 +1,39 @@
+"""What a program needs. Import these from gateway.client."""
+
+from gateway.client.appeals import Appeals
+from gateway.client.claims import OpenClaims
+from gateway.client.client import Client
+from gateway.client.desk import Desk
+from gateway.client.entries import Entries
+from gateway.client.errors import Forked, InDoubt, Refused
+from gateway.client.events import Events
+from gateway.client.facts import Closures, Facts
+from gateway.client.follow_up import FollowUp
+from gateway.client.linkage import Linkage
+from gateway.client.linkage_filings import LinkageFilings
+from gateway.client.offline import measure_file, review_files
+from gateway.client.prices import Prices
+from gateway.client.roster import Roster
+from gateway.client.rulings import Rulings
+from gateway.errors import BadInput, CheckFailed, ErrataError, Unreachable
+from gateway.files.options import ReadOptions
+from gateway.files.quotes import read_quotes
+from gateway.files.trades import read_trades
+from gateway.rules.panels import Member, Motion
+from gateway.rules.prices import decimal, parse_price
+from gateway.rules.quotes import Quote, QuoteColumns
+from gateway.rules.ruling import Ground, Outcome
+from gateway.rules.terms import Criteria, Period, ReferenceTime
+from gateway.rules.times import format_time, parse_time
+from gateway.rules.trade import Capacity, Side, Trade
+from gateway.wire.notices import Notice
+from gateway.wire.stated import RoutedFill, Stated
+
+__all__ = [
+    "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Closures", "Criteria", "Desk", "Entries",
+    "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings",
+    "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions",
+    "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable",
+    "decimal", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
+    "review_files",
+]  # fmt: skip
