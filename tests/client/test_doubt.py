@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import grpc
 import pytest
 
-from gateway.client import connection
+from gateway.client import connection, unanswered
 from gateway.client.client import Client
 from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
@@ -153,6 +153,18 @@ def test_writes_of_the_same_content_that_are_under_way_together_are_each_recorde
     with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(4) as pool:
         patch.setattr(gateway, "write", lambda command, real=gateway.write: (together.wait(), real(command))[1])
         assert len(set(pool.map(market.events("XCBO").open, [REASON] * 4))) == 4
+
+
+def test_a_new_note_that_another_process_takes_first_costs_neither_its_write(market, monkeypatch):
+    market.events("XCBO").open("Makes the folder")
+
+    def late(handle, **options):
+        monkeypatch.undo()
+        errata("event", "open", "--reason", REASON, "--official", "official-a", env=market.env("XCBO"))
+        return unanswered.lock_descriptor(handle, **options)
+
+    monkeypatch.setattr(unanswered, "lock_descriptor", late)
+    assert market.events("XCBO").open(REASON) == "SME-3"
 
 
 def test_a_profile_that_can_keep_no_note_makes_no_promise(market):

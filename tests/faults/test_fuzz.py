@@ -17,6 +17,7 @@ from gateway.rules.prices import PRICE_MAX, decimal, parse_price
 from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns
 from gateway.rules.series import parse_series
 from gateway.server.routes import routes
+from gateway.server.weighing import weigh
 from gateway.v1.trade_pb2 import QuoteBatch
 from gateway.wire.quotes import decode_quotes, encode_quotes
 from gateway.wire.roles import role_name
@@ -92,6 +93,21 @@ def fill(choose, message, depth=0):
         with suppress(ValueError, TypeError, OverflowError):
             held.append(value) if field.is_repeated else setattr(message, field.name, value)
     return message
+
+
+def test_weighing_refuses_nothing_that_would_parse():
+    choose, parsed = random.Random(SEED), 0
+    for each in {**catalog().writes, **catalog().reads, **routes()}.values():
+        request = each.method.request
+        for _ in range(length(40, 1000)):
+            body = mangle(choose, fill(choose, request()).SerializeToString() * 2)
+            try:
+                request.FromString(body)
+            except DecodeError:
+                continue
+            parsed += 1
+            assert weigh(request.DESCRIPTOR, body, 10**9) >= len(body)
+    assert parsed > 100
 
 
 def test_signed_nonsense_for_every_rpc(tmp_path):

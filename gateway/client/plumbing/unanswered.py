@@ -7,6 +7,7 @@ a digest of the rest. It is locked while its write is under way, and has a byte 
 
 import os
 import re
+import uuid
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -22,6 +23,7 @@ FOLDER = "unanswered"
 FRESH_FOR = 12 * HOUR
 KEPT_FOR = 30 * 24 * HOUR
 
+_TRIES = 3
 _NAME = re.compile(r"([0-9a-f]{32})\.([0-9a-f]{32})\.([0-9]{1,19})\.([0-9]{1,19})")
 # Those that this process has locked, which its other threads need not try.
 _HELD: set[str] = set()
@@ -57,14 +59,16 @@ class Note:
                 self.is_found, self.is_stale = True, overtaken or self._now > new.expires_at + FRESH_FOR
                 break
         else:
-            name = f"{content}.{new.request_id}.{new.expires_at}.{new.known_size}"
-            # First, or another thread could take the new file for a write left in doubt, and so lose its own.
-            _HELD.add(name)
-            if not self._lock(name, os.O_CREAT):
+            if not self._create(content, new):
                 with suppress(OSError):
                     self._folder.mkdir()
-                if not self._lock(name, os.O_CREAT):
-                    _HELD.discard(name)
+                # Another process may have taken the file before it was locked, and the request id with it.
+                for _ in range(_TRIES):
+                    new.request_id = uuid.uuid4().hex
+                    if self._create(content, new):
+                        break
+                else:
+                    new.request_id = uuid.uuid4().hex
         request.header.CopyFrom(new)
 
     def find(self, request_id: str) -> None:
@@ -89,6 +93,14 @@ class Note:
                 with suppress(OSError):
                     (self._folder / name).unlink()
             _HELD.discard(name)
+
+    def _create(self, content: str, header: RequestHeader) -> bool:
+        name = f"{content}.{header.request_id}.{header.expires_at}.{header.known_size}"
+        # First, so that no other thread takes the new file for a write left in doubt.
+        _HELD.add(name)
+        if not self._lock(name, os.O_CREAT):
+            _HELD.discard(name)
+        return self.is_kept
 
     def _lock(self, name: str, flags: int = 0) -> bool:
         try:
