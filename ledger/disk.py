@@ -18,17 +18,14 @@ _REPLACE_SECONDS = 2
 
 
 @contextmanager
-def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
-    """Holds a file or a folder against other holders, until the process ends at the latest.
-
-    Unless it is to `wait`, it raises BlockingIOError if another has it.
-    """
+def locked(path: Path, busy: Exception | None = None) -> Iterator[None]:
+    """Holds a file or a folder, at most until the process ends. If another has it, this waits, or raises `busy`."""
     if (descriptor := _lockable(path)) is None:
         yield
         return
     try:
-        if not lock_descriptor(descriptor, blocking=wait, poll_interval=POLL_SECONDS):
-            raise BlockingIOError(f"another process holds {path}")
+        if not lock_descriptor(descriptor, blocking=busy is None, poll_interval=POLL_SECONDS):
+            raise busy or BlockingIOError
         try:
             yield
         finally:

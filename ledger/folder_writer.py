@@ -7,7 +7,6 @@ that the old checkpoint does not use, the checkpoint is replaced only once they 
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
 from itertools import chain, islice
 from pathlib import Path
 
@@ -35,11 +34,7 @@ def write_folder(path: Path, note: bytes, read_entries: ReadEntries) -> Checkpoi
     """
     new = parse_checkpoint(note)
     path.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as held:
-        try:
-            held.enter_context(disk.locked(path, wait=False))
-        except BlockingIOError:
-            raise LedgerError(f"another process is writing to {path}") from None
+    with disk.locked(path, LedgerError(f"another process is writing to {path}")):
         old = Folder(path, read_checkpoint(path)) if os.path.lexists(path / CHECKPOINT_FILE) else None
         if old:
             check_same_log(old.checkpoint, new)

@@ -1,6 +1,6 @@
 """Copies the ledger into a folder: a C2SP tlog-tiles log, and its attachments."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -8,6 +8,7 @@ from pathlib import Path
 from gateway.audit.attachments import ATTACHMENTS, attachment_name, read_attachment
 from gateway.audit.errors import AuditFailed, bad_entry, checking_log
 from gateway.client.client import Client
+from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput, ErrataError
 from gateway.v1 import ledger_service_pb2 as pb
 from gateway.v1.command_pb2 import Command
@@ -18,18 +19,11 @@ from ledger.errors import DamagedLog, Fork
 from ledger.folder import CHECKPOINT_FILE, read_checkpoint
 from ledger.folder_writer import write_folder
 
-# (entries done, entries in all)
-Progress = Callable[[int, int], None]
-
 _COMMAND = type_url(Command.DESCRIPTOR.full_name).encode()
 
 
 class NotARegulator(ErrataError):
     reason = "WRONG_ROLE"
-
-
-def no_progress(done: int, total: int) -> None:
-    pass
 
 
 def export_ledger(client: Client, folder: Path | str, progress: Progress = no_progress) -> Checkpoint:

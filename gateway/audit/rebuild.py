@@ -7,8 +7,8 @@ from sqlalchemy import Table, delete
 from sqlmodel import SQLModel
 
 from gateway.audit.errors import AuditFailed
-from gateway.audit.export import Progress, no_progress
 from gateway.audit.steps import Step, steps_of
+from gateway.client.sharing import Progress, no_progress
 from gateway.engine.commands import apply
 from gateway.engine.home import Home
 from gateway.store import entries as stored

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from gateway.audit.attachments import read_attachment
 from gateway.audit.errors import checking_log
-from gateway.audit.export import Progress, no_progress
 from gateway.audit.keys import open_export
 from gateway.audit.steps import steps_of
 from gateway.audit.verify import Demands, verify_export
+from gateway.client.sharing import Progress, no_progress
 from gateway.engine.commands import apply
 from gateway.store.copying import adopt_checkpoint
 from gateway.store.db import Db

@@ -19,7 +19,6 @@ from google.protobuf.message import Message
 from gateway.audit.conduct import Conduct
 from gateway.audit.differing_prices import DifferingPrices
 from gateway.audit.errors import checking_log
-from gateway.audit.export import Progress, no_progress
 from gateway.audit.findings import Finding, Findings
 from gateway.audit.fixes import PAST_FIXES, PastFix
 from gateway.audit.history import Witnesses, check_history, witnessed_size
@@ -27,6 +26,7 @@ from gateway.audit.keys import Keys, open_export
 from gateway.audit.notices import OVERDUE_AFTER, NoticeWatch
 from gateway.audit.replay import Replay, scratch_database
 from gateway.audit.steps import steps_of
+from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput
 from gateway.rules.times import Nanos
 from gateway.store.db import Db

@@ -1,9 +1,8 @@
-"""Commands that call a gateway. They ask for a client, and the options that make one are added here."""
+"""A command asks for a client, or for what a group of options makes, and those options are added here."""
 
-import os
 from collections.abc import Callable
 from functools import wraps
-from inspect import Parameter, signature
+from inspect import Parameter, Signature, isfunction, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
@@ -35,30 +34,51 @@ Acting = Annotated[T, "official"]
 class App(typer.Typer):
     """A command's first parameter may be a Client or a service, such as `Events` or `Acting[Events]`.
 
-    It is then given one, and takes --profile and --address, and with Acting --official.
+    It is then given one, and takes --profile and --address, and with Acting --official. Any parameter that is
+    `Annotated[T, function]` is given that function's result, and the command takes the function's options.
     """
 
     def command(self, *names: Any, **settings: Any) -> Callable[[Any], Any]:
         register = super().command(*names, **settings)
-        return lambda function: register(_connected(function))
+        return lambda function: register(_with_options(function))
 
 
-def _connected(command: Callable[..., None]) -> Callable[..., None]:
-    first, *rest = signature(command).parameters.values()
-    service, *marks = get_args(first.annotation) or [first.annotation]
-    if not getattr(service, "__module__", "").startswith("gateway.client."):
-        return command
+def _with_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    own = signature(command).parameters
+    makers = {name: maker for name, each in own.items() if (maker := _maker(each.annotation))}
+    options: dict[str, Parameter] = {}
+    for name, each in own.items():
+        options |= signature(makers[name]).parameters if name in makers else {name: each}
 
     @wraps(command)
-    def run(profile: Path | None, address: str | None, official: str | None = None, **arguments: Any) -> None:
-        with connect(profile, address, official) as client:
-            command(client if isinstance(client, service) else service(client), **arguments)
+    def run(**given: Any) -> Any:
+        for name, maker in makers.items():
+            given[name] = maker(**{option: given[option] for option in signature(maker).parameters})
+        return command(**{name: given[name] for name in own})
 
-    options = ({"official": Official} if marks else {}) | {"profile": ProfileDir, "address": Address}
-    rest += [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in options.items()]
-    run.__signature__ = signature(command).replace(parameters=rest)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in rest}
+    listed = sorted(options.values(), key=lambda each: each.annotation in (Official, ProfileDir, Address))
+    run.__signature__ = Signature([each.replace(kind=each.KEYWORD_ONLY) for each in listed])  # type: ignore[attr-defined]
+    run.__annotations__ = {name: each.annotation for name, each in options.items()}
     return run
+
+
+def _maker(annotation: Any) -> Callable[..., Any] | None:
+    kind, *marks = get_args(annotation) or [annotation]
+    if marks and isfunction(marks[0]):
+        return _with_options(marks[0])
+    if marks not in ([], ["official"]) or not getattr(kind, "__module__", "").startswith("gateway.client."):
+        return None
+
+    def acting(
+        context: typer.Context, official: Official = None, profile: ProfileDir = None, address: Address = None
+    ) -> Any:
+        client = context.with_resource(connect(profile, address, official))
+        return client if isinstance(client, kind) else kind(client)
+
+    def reading(context: typer.Context, profile: ProfileDir = None, address: Address = None) -> Any:
+        return acting(context, None, profile, address)
+
+    return acting if marks else reading
 
 
 def connect(profile: Path | None, address: str | None, official: str | None = None) -> "Client":
@@ -72,8 +92,3 @@ def connect(profile: Path | None, address: str | None, official: str | None = No
     if expires_soon(end := load_certificate(profile / CERTIFICATE).not_valid_after_utc):
         warn(f"{profile / CERTIFICATE} is valid only until {end:%Y-%m-%d}; the operator renews it with errata renew")
     return client
-
-
-def quieten_grpc() -> None:
-    """Before grpc is imported. Its own log would only repeat our errors, less clearly."""
-    os.environ.setdefault("GRPC_VERBOSITY", "NONE")

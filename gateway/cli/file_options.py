@@ -57,6 +57,13 @@ def read_options(
     return ReadOptions(timezone=timezone, warn=cache(warn), date_order=date_order, capacity=capacity)
 
 
+def _reading(timezone: Timezone = None, date_order: Dates = None) -> ReadOptions:
+    return read_options(timezone, date_order)
+
+
+Reading = Annotated[ReadOptions, _reading]
+
+
 def choice(name: str, text: str, kind: type[E]) -> E:
     try:
         return kind(text.lower().replace("-", "_"))
@@ -115,11 +122,9 @@ def key_option(given: str) -> str:
 
 def read_signed_text(path: Path) -> str:
     """Undoes what Windows and mail do to text. That can only mend a signed file, never forge one."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_FILE_BYTES_MAX)
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    from gateway.wire.keys import load_file
+
+    content = load_file(path, _FILE_BYTES_MAX)
     encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
     return content.decode(encoding, errors="replace").replace("\r\n", "\n").rstrip() + "\n"
 

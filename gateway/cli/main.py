@@ -7,7 +7,6 @@ from itertools import takewhile
 from typing import Any
 
 from gateway.cli import root
-from gateway.cli.connect import quieten_grpc
 from gateway.cli.output import plain, print_json
 from gateway.cli.table import COMMANDS
 from gateway.errors import BadInput, ErrataError
@@ -32,7 +31,8 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> None:
-    quieten_grpc()
+    # Before grpc is imported. Its own log would only repeat our errors, less clearly.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     if arguments and arguments[0] in COMMANDS:
         _refuse_repeats(root.load(arguments[0]), arguments[1:])
     # On Windows the parser would expand a * or a %NAME% in a user's own words.

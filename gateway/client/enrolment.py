@@ -15,7 +15,7 @@ from gateway.v1.roster_pb2 import KeyRequest
 from gateway.wire.addresses import list_addresses
 from gateway.wire.folders import make_folder
 from gateway.wire.key_requests import fingerprint, open_request, short_digest, sign_request
-from gateway.wire.keys import load_signing_key, load_tls_key, passphrase, save_file, save_key, tls_key_digest
+from gateway.wire.keys import load_file, load_signing_key, load_tls_key, passphrase, save_file, save_key, tls_key_digest
 from gateway.wire.roles import role_name, role_named
 from gateway.wire.values import check_mic, check_name
 from ledger.errors import Malformed
@@ -140,11 +140,7 @@ def compare_fingerprint(path: Path | str, found: str, expected: str | None) -> N
 
 
 def _read(path: Path | str) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            content = file.read(_FILE_BYTES_MAX + 1)
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    content = load_file(Path(path), _FILE_BYTES_MAX + 1)
     if len(content) > _FILE_BYTES_MAX:
         raise ValueError("it is too large")
     return content.decode(json.detect_encoding(content))

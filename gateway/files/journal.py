@@ -112,10 +112,7 @@ def open_journal(path: Path, start: Place) -> Iterator[Journal]:
             if path.exists() and not path.is_file():
                 raise BadInput(f"{path} is not an ordinary file, so it cannot keep a place")
             descriptor = held.enter_context(path.open("a+b", buffering=0)).fileno()
-            try:
-                held.enter_context(disk.locked(path.resolve(), wait=False))
-            except BlockingIOError:
-                raise OutputInUse(f"another follower is writing {path}") from None
+            held.enter_context(disk.locked(path.resolve(), OutputInUse(f"another follower is writing {path}")))
         yield Journal(path.resolve() if path.is_symlink() else path, descriptor, start)
 
 

@@ -95,9 +95,10 @@ def _load_key(path: Path) -> PrivateKey:
     return key
 
 
-def load_file(path: Path) -> bytes:
+def load_file(path: Path, bytes_max: int = -1) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(bytes_max)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
 

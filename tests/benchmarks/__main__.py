@@ -1,17 +1,17 @@
 """Measures Errata beside its baselines, and prints the table for docs/performance.md."""
 
 import argparse
+import os
 import sys
 import time
 import traceback
 
-from gateway.cli.connect import quieten_grpc
 from tests.benchmarks.measuring import FULL, QUICK
 from tests.benchmarks.results import Result, hardware, markdown
 
 
 def main():
-    quieten_grpc()
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     from tests.benchmarks.catalog import BENCHMARKS, DEFAULT
 
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)

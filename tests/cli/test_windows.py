@@ -75,9 +75,9 @@ def test_a_desk_a_router_and_a_regulator(market, tmp_path):
 def test_a_lock_keeps_a_second_holder_out(tmp_path, monkeypatch, windows, name):
     monkeypatch.setattr(disk, "WINDOWS", windows)
     (tmp_path / "file").touch()
-    with disk.locked(tmp_path / name), pytest.raises(BlockingIOError), disk.locked(tmp_path / name, wait=False):
+    with disk.locked(tmp_path / name), pytest.raises(BlockingIOError), disk.locked(tmp_path / name, BlockingIOError()):
         pass
-    with disk.locked(tmp_path / name, wait=False):
+    with disk.locked(tmp_path / name, BlockingIOError()):
         assert len(list(tmp_path.iterdir())) == 1 + windows
 
 

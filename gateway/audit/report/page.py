@@ -7,11 +7,11 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from gateway.audit.export import Progress, no_progress
 from gateway.audit.findings import elapsed
 from gateway.audit.report import chart, clock
 from gateway.audit.report.subject import Subject, day_subject, event_subject
 from gateway.audit.verify import Demands, Verified, replayed
+from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput
 from gateway.rules.event_size import percent
 from gateway.rules.prices import dollars

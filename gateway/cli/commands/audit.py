@@ -1,6 +1,5 @@
 """errata audit."""
 
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +8,7 @@ import typer
 from gateway.audit.export import export_ledger
 from gateway.cli.commands.linkage import OVERDUE_AFTER, OverdueAfter
 from gateway.cli.connect import App
+from gateway.cli.desk.common import date_option
 from gateway.cli.durations import duration_option
 from gateway.cli.file_options import key_option, read_signed_text
 from gateway.cli.output import Json, progress, report
@@ -30,23 +30,50 @@ app = App()
 
 ExportDir = Annotated[Path, typer.Argument(metavar="DIR", help="The export's folder.")]
 Key = Annotated[str, typer.Option("--key", metavar="VKEY", help="The ledger's verifier key, or a file holding it.")]
-Checkpoints = Annotated[
-    list[Path] | None,
-    typer.Option("--checkpoint", metavar="FILE", help="One that you kept, or that a witness cosigned. Repeatable."),
-]
-WitnessKeys = Annotated[
-    list[str] | None,
-    typer.Option("--witness", metavar="VKEY", help="A witness's key, or a file holding it. Repeatable."),
-]
-Quorum = Annotated[
-    int | None, typer.Option("--quorum", metavar="K", min=1, help="How many of them must cosign. Default: all.")
-]
-PolicyFile = Annotated[
-    Path | None, typer.Option("--policy", metavar="FILE", help="A C2SP tlog-policy, in place of --witness.")
-]
-Unwitnessed = Annotated[
-    int, typer.Option("--unwitnessed", metavar="N", min=0, help="Allow this many newest entries to lack a quorum.")
-]
+_CHECKPOINT = "One that you kept, or that a witness cosigned. Repeatable."
+_WITNESS = "A witness's key, or a file holding it. Repeatable."
+
+
+def _witnesses(
+    keys: Annotated[list[str] | None, typer.Option("--witness", metavar="VKEY", help=_WITNESS)] = None,
+    quorum: Annotated[int | None, typer.Option(metavar="K", min=1, help="How many must cosign. Default: all.")] = None,
+    policy: Annotated[Path | None, typer.Option(metavar="FILE", help="A C2SP tlog-policy, in place of keys.")] = None,
+    unwitnessed: Annotated[int, typer.Option(metavar="N", min=0, help="The newest N entries may lack a quorum.")] = 0,
+) -> "Witnesses | None":
+    from gateway.audit.history import Witnesses
+
+    if policy and (keys or quorum):
+        raise BadInput("give --policy, or --witness and --quorum, but not both")
+    try:
+        if policy:
+            return Witnesses(Policy.parse(read_signed_text(policy)), unwitnessed)
+        if keys:
+            witnesses = [WitnessVerifier.parse(key_option(each)) for each in keys]
+            return Witnesses(Policy.k_of_n((), witnesses, quorum or len(keys)), unwitnessed)
+    except Malformed as error:
+        raise BadInput(f"{policy or '--witness'}: {error}") from None
+    if quorum or unwitnessed:
+        raise BadInput("name the witnesses, with --witness or --policy")
+    return None
+
+
+def _demands(
+    checkpoints: Annotated[list[Path] | None, typer.Option("--checkpoint", metavar="FILE", help=_CHECKPOINT)] = None,
+    witnesses: Annotated["Witnesses | None", _witnesses] = None,
+    overdue: OverdueAfter = OVERDUE_AFTER,
+) -> "Demands":
+    from gateway.audit.verify import Demands
+
+    kept = {str(path): read_signed_text(path).encode() for path in checkpoints or ()}
+    for name, note in kept.items():
+        try:
+            parse_checkpoint(note)
+        except Malformed as error:
+            raise BadInput(f"{name} is not a signed checkpoint: {error}") from None
+    return Demands(kept, witnesses, duration_option("overdue-after", overdue))
+
+
+Demanded = Annotated["Demands", _demands]
 
 
 @app.command()
@@ -63,23 +90,12 @@ def export(client: Client, folder: ExportDir, as_json: Json = False) -> None:
 
 
 @app.command()
-def verify(
-    folder: ExportDir,
-    key: Key,
-    checkpoints: Checkpoints = None,
-    witnesses: WitnessKeys = None,
-    quorum: Quorum = None,
-    policy: PolicyFile = None,
-    unwitnessed: Unwitnessed = 0,
-    overdue: OverdueAfter = OVERDUE_AFTER,
-    as_json: Json = False,
-) -> None:
+def verify(folder: ExportDir, key: Key, demands: Demanded, as_json: Json = False) -> None:
     """Check an export offline: its hashes, its signatures, and each decision, by making it again."""
     from gateway.audit.verify import verify_export
 
-    vkey, demands = key_option(key), _demands(checkpoints, _witnesses(witnesses, quorum, policy, unwitnessed), overdue)
     with progress("Replaying") as advance:
-        verified = verify_export(folder, vkey, demands, advance)
+        verified = verify_export(folder, key_option(key), demands, advance)
     report(as_json, _row(verified), *_lines(verified))
 
 
@@ -87,61 +103,19 @@ def verify(
 def write_page(
     folder: ExportDir,
     key: Key,
+    demands: Demanded,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
     event: Annotated[str | None, typer.Option(metavar="ID", help="Default: the latest event.")] = None,
     day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="A trade date, in place of an event.")] = None,
-    checkpoints: Checkpoints = None,
-    witnesses: WitnessKeys = None,
-    quorum: Quorum = None,
-    policy: PolicyFile = None,
-    unwitnessed: Unwitnessed = 0,
-    overdue: OverdueAfter = OVERDUE_AFTER,
     as_json: Json = False,
 ) -> None:
     """Verify an export, then write one self-contained HTML page about an event or a day."""
     from gateway.audit.report import write_report
 
-    vkey, demands = key_option(key), _demands(checkpoints, _witnesses(witnesses, quorum, policy, unwitnessed), overdue)
+    vkey, date = key_option(key), None if day is None else date_option(day)
     with progress("Replaying") as advance:
-        verified = write_report(folder, vkey, out, event=event, day=_day(day), demands=demands, progress=advance)
+        verified = write_report(folder, vkey, out, event=event, day=date, demands=demands, progress=advance)
     report(as_json, {"report": str(out), **_row(verified)}, _lines(verified)[0], f"Wrote {out}.")
-
-
-def _day(given: str | None) -> date | None:
-    try:
-        return None if given is None else date.fromisoformat(given)
-    except ValueError:
-        raise BadInput(f"--day: {given!r} is not a date, such as 2015-12-24") from None
-
-
-def _demands(checkpoints: list[Path] | None, witnesses: "Witnesses | None", overdue: str) -> "Demands":
-    from gateway.audit.verify import Demands
-
-    kept = {str(path): read_signed_text(path).encode() for path in checkpoints or ()}
-    for name, note in kept.items():
-        try:
-            parse_checkpoint(note)
-        except Malformed as error:
-            raise BadInput(f"{name} is not a signed checkpoint: {error}") from None
-    return Demands(kept, witnesses, duration_option("overdue-after", overdue))
-
-
-def _witnesses(keys: list[str] | None, quorum: int | None, policy: Path | None, unwitnessed: int) -> "Witnesses | None":
-    from gateway.audit.history import Witnesses
-
-    if policy and (keys or quorum):
-        raise BadInput("give --policy, or --witness and --quorum, but not both")
-    try:
-        if policy:
-            return Witnesses(Policy.parse(read_signed_text(policy)), unwitnessed)
-        if keys:
-            witnesses = [WitnessVerifier.parse(key_option(each)) for each in keys]
-            return Witnesses(Policy.k_of_n((), witnesses, quorum or len(keys)), unwitnessed)
-    except Malformed as error:
-        raise BadInput(f"{policy or '--witness'}: {error}") from None
-    if quorum or unwitnessed:
-        raise BadInput("name the witnesses, with --witness or --policy")
-    return None
 
 
 def _row(verified: "Verified") -> dict[str, Any]:

@@ -12,7 +12,7 @@ import typer
 
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
-from gateway.cli.file_options import Dates, Timezone, read_options
+from gateway.cli.file_options import Reading
 from gateway.cli.output import Json, Row, listing, report, say, warn
 from gateway.client import sync as syncing
 from gateway.client.client import Client
@@ -144,12 +144,10 @@ def sync(
 def reconcile(
     client: Client,
     fills: Annotated[Path, typer.Argument(metavar="FILLS", help="Your fills: CSV, TSV, Parquet or xlsx.")],
-    timezone: Timezone = None,
-    date_order: Dates = None,
+    options: Reading,
     as_json: Json = False,
 ) -> None:
     """List each of your fills that disagrees with the ledger. Exits with 1 if any does."""
-    options = read_options(timezone, date_order)
     from gateway.client import reconcile as reconciling
     from gateway.files.fills import read_fills
 

@@ -13,7 +13,7 @@ from gateway.client.receipts import fetch_receipt
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
 from gateway.views.records import ENTRY, describe
-from gateway.wire.keys import save_file
+from gateway.wire.keys import load_file, save_file
 from gateway.wire.receipts import verify_receipt
 from ledger.errors import Malformed
 from ledger.note import Verifier
@@ -56,10 +56,10 @@ def verify(
     """Check a receipt offline, and say what it proves."""
     try:
         verifier = Verifier.parse(key_option(key))
-        notes = split_rotations(_read(rotations)) if rotations else []
+        notes = split_rotations(load_file(rotations, PROOF_BYTES_MAX + 1)) if rotations else []
     except Malformed as error:
         raise BadInput(str(error)) from None
-    recorded, checkpoint, signer, retired = verify_receipt(_read(file), verifier, notes)
+    recorded, checkpoint, signer, retired = verify_receipt(load_file(file, PROOF_BYTES_MAX + 1), verifier, notes)
     row = {"verified": True, "origin": checkpoint.origin, "size": checkpoint.size}
     report(
         as_json,
@@ -72,11 +72,3 @@ def verify(
         "It does not show whether a later entry took this one's place.",
         *(["The key that signed it has since been retired. If that key was stolen, ask for a new receipt."] * retired),
     )
-
-
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(PROOF_BYTES_MAX + 1)
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None

@@ -1,7 +1,7 @@
 """errata rulings."""
 
-from collections.abc import Iterable, Iterator
-from itertools import islice
+import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +9,7 @@ import typer
 
 from gateway.cli.connect import App
 from gateway.cli.file_options import Timezone, optional_time
-from gateway.cli.output import Json, Row, report, warn
+from gateway.cli.output import Json, report, warn
 from gateway.cli.rulings_view import show_rulings
 from gateway.client.rulings import Rulings
 from gateway.errors import BadInput
@@ -65,7 +65,9 @@ def rulings(
     if out is None:
         show_rulings(as_json, rows)
     else:
-        count = _write(out, rows)
+        numbers = itertools.count()
+        write_csv(out, FLAT_COLUMNS, (flat(row) for row, _ in zip(rows, numbers, strict=False)))
+        count = next(numbers)
         report(as_json, {"out": str(out), "rulings": count}, f"Wrote {out}. Rulings in it: {count:,}.")
 
 
@@ -78,20 +80,7 @@ def _series(text: str) -> str:
 
 def _at_most(limit: int | None, rows: Iterator[RecordedRow]) -> Iterator[RecordedRow]:
     last = None
-    for last in islice(rows, limit):
+    for last in itertools.islice(rows, limit):
         yield last
     if last and next(rows, None):
         warn(f"more rulings match: go on with --after {last['entry']}")
-
-
-def _write(out: Path, rows: Iterable[RecordedRow]) -> int:
-    count = 0
-
-    def counted() -> Iterator[Row]:
-        nonlocal count
-        for row in rows:
-            count += 1
-            yield flat(row)
-
-    write_csv(out, FLAT_COLUMNS, counted())
-    return count

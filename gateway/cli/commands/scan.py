@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.connect import App
 from gateway.cli.file_options import (
-    Dates,
     End,
     QuotesOrBeside,
+    Reading,
     References,
     Start,
-    Timezone,
     Trades,
     no_cycle_collection,
     period_option,
-    read_options,
     refuse_overwriting,
 )
 from gateway.cli.output import Json, listing, print_json, say, table
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
     from gateway.rules.ruling import Ruling
     from gateway.rules.scan import Cluster
 
-app = typer.Typer()
+app = App()
 
 _CLUSTERS_SHOWN = 10
 _ROOTS_SHOWN = 10
@@ -42,6 +41,7 @@ _STEPS = (SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR)
 @no_cycle_collection()
 def scan(
     trades: Trades,
+    options: Reading,
     quotes: QuotesOrBeside = None,
     start: Start = None,
     end: End = None,
@@ -52,19 +52,15 @@ def scan(
     ] = None,
     each: Annotated[bool, typer.Option("--list", help="Print each suspect trade instead of the clusters.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the suspects as a trades file.")] = None,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """Find potentially erroneous trades, and when and where they cluster."""
     from gateway.client.offline import scan_files
     from gateway.rules.scan import clusters
 
-    period = period_option(start, end, reference, timezone)
+    period = period_option(start, end, reference, options.timezone)
     refuse_overwriting(out, trades, quotes, *shared or ())
-    scanned, suspects, unshared = scan_files(
-        trades, quotes, period, shared=shared or (), out=out, options=read_options(timezone, date_order)
-    )
+    scanned, suspects, unshared = scan_files(trades, quotes, period, shared=shared or (), out=out, options=options)
     if each:
         columns = [*SUSPECT_KEYS[:-1], "finding", *(["shared"] if shared else [])]
         listing(as_json, (suspect_row(suspect, unshared) for suspect in suspects), columns, "No suspect trades.")

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.connect import quieten_grpc
 from gateway.cli.durations import duration_option
 from gateway.cli.output import Json, report
 from gateway.wire.addresses import DEFAULT_ADDRESS
@@ -58,7 +57,6 @@ def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         # A start can wait for the database without end, and has no calls to finish.
         signal.signal(number, lambda *_: stop.set() if serving.is_set() else os._exit(0))
-    quieten_grpc()
     from gateway.engine.home import Home
     from gateway.server.logs import configure_logs
     from gateway.server.serving import Server

@@ -7,7 +7,7 @@ import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import Reason, entries
-from gateway.cli.file_options import Dates, Timezone, read_options
+from gateway.cli.file_options import Reading
 from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
 from gateway.client.facts import Facts
@@ -24,14 +24,13 @@ def record(
     facts: Acting[Facts],
     kind: Annotated[str, typer.Argument(metavar="KIND", help=_KINDS)],
     path: Annotated[Path, typer.Argument(metavar="FILE", help="As errata review --facts takes it.")],
-    timezone: Timezone = None,
-    date_order: Dates = None,
+    options: Reading,
     as_json: Json = False,
 ) -> None:
     """Record facts for your own rulings. To end a halt, record it again with its end."""
     from gateway.files.circumstances import read_circumstances
 
-    given = read_circumstances([(kind.replace("-", "_"), path)], read_options(timezone, date_order))
+    given = read_circumstances([(kind.replace("-", "_"), path)], options)
     recorded = facts.record(given)
     report(as_json, {"recorded": recorded}, f"Recorded {counted(recorded, 'new fact')}.")
 

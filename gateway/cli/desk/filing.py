@@ -8,7 +8,7 @@ import typer
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import FilingId, GroundName, Only, QuotesFile, ReceivedAt, price_option, quotes_in
 from gateway.cli.desk.view import show_filing
-from gateway.cli.file_options import Dates, Quotes, Timezone, Trades, choice, optional_time, read_options
+from gateway.cli.file_options import Quotes, Reading, Trades, choice, optional_time
 from gateway.cli.output import Json, report, say
 from gateway.client.claims import trades_to_file
 from gateway.client.desk import Desk, Filed
@@ -27,17 +27,15 @@ def file(
     desk: Acting[Desk],
     trades: Trades,
     ground: GroundName,
+    options: Reading,
     quotes: QuotesFile = None,
     only: Only = None,
     by: By = None,
     received_at: ReceivedAt = None,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """File trades for review, and see the proposed rulings. Safe to run again."""
-    chosen, options = choice("ground", ground, Ground), read_options(timezone, date_order)
-    received = optional_time("received-at", received_at, timezone)
+    chosen, received = choice("ground", ground, Ground), optional_time("received-at", received_at, options.timezone)
     executions = trades_to_file(trades, chosen, only, options)
     filed = desk.file(executions, chosen, quotes_in(quotes, options), by=by, received_at=received)
     _report(as_json, desk, filed, len(executions), quotes)
@@ -47,6 +45,7 @@ def file(
 def agree(
     desk: Acting[Desk],
     trades: Trades,
+    options: Reading,
     only: Only = None,
     nullify: Annotated[bool, typer.Option("--nullify", help="The parties agree to nullify.")] = False,
     adjust_to: Annotated[str | None, typer.Option(metavar="PRICE", help="The parties agree on this price.")] = None,
@@ -57,21 +56,18 @@ def agree(
     quotes: QuotesFile = None,
     by: By = None,
     received_at: ReceivedAt = None,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """File a mutual agreement. Its terms come from the options, or from the file's agreed_ columns."""
     if nullify and adjust_to is not None:
         raise BadInput("give --nullify or --adjust-to, not both")
-    details = {"agreed_quantity": quantity, "agreed_reason": reason, "buyer_broker": buyer_broker}
-    terms: dict[str, Any] = {
-        name: value for name, value in (details | {"seller_broker": seller_broker}).items() if value
-    }
+    details = {"agreed_quantity": quantity, "agreed_reason": reason}
+    details |= {"buyer_broker": buyer_broker, "seller_broker": seller_broker}
+    terms: dict[str, Any] = {name: value for name, value in details.items() if value}
     if nullify or adjust_to is not None:
         remedy = Remedy.NULLIFY if nullify else Remedy.ADJUST
         terms |= {"agreed_remedy": remedy, "agreed_price": price_option("adjust-to", adjust_to)}
-    options, received = read_options(timezone, date_order), optional_time("received-at", received_at, timezone)
+    received = optional_time("received-at", received_at, options.timezone)
     executions = [trade._replace(**terms) for trade in trades_to_file(trades, Ground.MUTUAL_AGREEMENT, only, options)]
     filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, quotes_in(quotes, options), by=by, received_at=received)
     _report(as_json, desk, filed, len(executions), quotes)
@@ -82,23 +78,21 @@ def attach(
     desk: Acting[Desk],
     filing: FilingId,
     quotes: Quotes,
+    options: Reading,
     replace: Annotated[bool, typer.Option("--replace", help="Drop the quotes that were attached before.")] = False,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """Give a filing its quotes, or more of them."""
     from gateway.files.quotes import read_quotes
 
-    desk.attach_quotes(filing, read_quotes(quotes, read_options(timezone, date_order)), replace=replace)
+    desk.attach_quotes(filing, read_quotes(quotes, options), replace=replace)
     show_filing(as_json, desk, filing)
 
 
 def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: Path | None) -> None:
     known = given - filed.added
-    line = f"Filed {counted(filed.added, 'trade')} in {filed.filing}." + (
-        f" {known:,} were filed before." if known else ""
-    )
+    line = f"Filed {counted(filed.added, 'trade')} in {filed.filing}."
+    line += f" {known:,} were filed before." if known else ""
     report(as_json, {"filing": filed.filing, "filed": filed.added, "filed_before": known}, line, "")
     if not as_json:
         rows = show_filing(False, desk, filed.filing)

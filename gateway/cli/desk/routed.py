@@ -7,7 +7,7 @@ import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import GroundName, Reason, entries
-from gateway.cli.file_options import Dates, Timezone, choice, read_options
+from gateway.cli.file_options import Reading, choice
 from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
 from gateway.client.linkage_filings import LinkageFilings
@@ -26,17 +26,15 @@ def file(
     filings: Acting[LinkageFilings],
     exchange: Annotated[str, typer.Argument(metavar="MIC", help="The executing exchange.")],
     fills: Annotated[Path, typer.Option(metavar="FILE", help="routed_exec_id, series, time, price, quantity...")],
+    options: Reading,
     ground: GroundName = "obvious",
     routed_from: Annotated[str, typer.Option(metavar="MIC", help="For a router: whom it files for.")] = "",
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """File routed trades with the exchange that executed them. The gateway's clock is the time of receipt."""
     from gateway.files.records import read_records
 
-    chosen = choice("ground", ground, Ground)
-    routed = read_records(fills, RoutedFill, read_options(timezone, date_order))
+    chosen, routed = choice("ground", ground, Ground), read_records(fills, RoutedFill, options)
     if not routed:
         raise BadInput(f"{fills}: there are no trades to file")
     filed = filings.file(exchange, routed, chosen, routed_from=routed_from)

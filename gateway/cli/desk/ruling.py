@@ -18,7 +18,7 @@ from gateway.cli.desk.common import (
     quotes_in,
 )
 from gateway.cli.desk.view import show_filing, show_table
-from gateway.cli.file_options import Dates, Timezone, choice, read_options
+from gateway.cli.file_options import Reading, choice
 from gateway.cli.output import Json, say
 from gateway.client.claims import OpenClaims
 from gateway.client.desk import Desk
@@ -64,15 +64,14 @@ def record(
     desk: Acting[Desk],
     rulings: Annotated[Path, typer.Option(metavar="FILE", help="A trades file with an outcome for each trade.")],
     ground: GroundName,
+    options: Reading,
     quotes: QuotesFile = None,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """Record rulings that you made yourself. One that the evidence contradicts needs a reason. Safe to run again."""
     from gateway.files.stated import read_stated
 
-    chosen, options = choice("ground", ground, Ground), read_options(timezone, date_order)
+    chosen = choice("ground", ground, Ground)
     stated = read_stated(rulings, options)
     if not stated:
         raise BadInput(f"{rulings}: there are no rulings to record")

@@ -1,39 +1,67 @@
 """Agreeing terms."""
 
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.event.common import End, EventId, ProposalId, Reason, References, Start, report_step
-from gateway.cli.event.terms import Nullify, QuotesFrom, Where, period_options
-from gateway.cli.file_options import Timezone
+from gateway.cli.event.common import EventId, ProposalId, Reason, report_step
+from gateway.cli.file_options import End, References, Start, Timezone, reference_option, time_option
 from gateway.cli.output import Json, say
 from gateway.cli.rulings_view import show_rulings
 from gateway.client.events import Events
 from gateway.errors import BadInput
+from gateway.files.symbols import read_root
+from gateway.rules.prices import parse_price
+from gateway.rules.terms import Criteria, Period
 from gateway.views.events import drill_notice
 from gateway.views.recorded import RECORDED
 
 app = App()
+
+_NULLIFY = "Nullify under (e)(4), because adjusting is not feasible."
+_WHERE = "Limits --nullify: roots, start, end, price_min, price_max, quantity_min, quantity_max. May be repeated."
+
+
+def _period(
+    start: Start = None,
+    end: End = None,
+    references: References = None,
+    quotes_from: Annotated[str, typer.Option(metavar="MIC", help="One exchange's quotes serve for all.")] = "",
+    nullify: Annotated[str | None, typer.Option(metavar="REASON", help=_NULLIFY)] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help=_WHERE)] = None,
+    timezone: Timezone = None,
+) -> Period | None:
+    if not any((start, end, references, quotes_from, nullify, where)):
+        return None
+    if not start or not end:
+        raise BadInput("terms need both --start and --end")
+    if where and nullify is None:
+        raise BadInput("--where needs --nullify REASON")
+    return Period(
+        time_option("start", start, timezone),
+        time_option("end", end, timezone),
+        tuple(reference_option(text, timezone) for text in references or ()),
+        quotes_from,
+        None if nullify is None else Criteria(nullify, **_criteria(where or (), timezone)),
+    )
+
+
+Terms = Annotated[Period | None, _period]
 
 
 @app.command()
 def propose(
     events: Acting[Events],
     event: EventId,
-    start: Start,
-    end: End,
-    references: References = None,
-    quotes_from: QuotesFrom = "",
-    nullify: Nullify = None,
-    where: Where = None,
+    period: Terms,
     further: Annotated[bool, typer.Option("--further", help="Add this period to the agreed terms.")] = False,
-    timezone: Timezone = None,
     as_json: Json = False,
 ) -> None:
     """Propose a review period and reference times, and back them."""
-    period = period_options(start, end, references, quotes_from, nullify, where, timezone)
+    if period is None:
+        raise BadInput("give the review period, with --start and --end")
     proposal = events.propose_further(event, period) if further else events.propose(event, [period])
     report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
 
@@ -43,21 +71,13 @@ def preview(
     events: Events,
     event: EventId,
     proposal: Annotated[str | None, typer.Argument(metavar="[PROPOSAL]", help="Or give --start and --end.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME")] = None,
-    end: Annotated[str | None, typer.Option(metavar="TIME")] = None,
-    references: References = None,
-    quotes_from: QuotesFrom = "",
-    nullify: Nullify = None,
-    where: Where = None,
-    timezone: Timezone = None,
+    period: Terms = None,
     as_json: Json = False,
 ) -> None:
     """Show what a proposal, or any terms, would do to your own trades. Records nothing."""
-    spelt_out = any((start, end, references, quotes_from, nullify, where))
-    if spelt_out and (proposal or not start or not end):
+    if period and proposal:
         raise BadInput("give either a proposal, or terms with --start and --end")
-    periods = (period_options(start, end, references, quotes_from, nullify, where, timezone),) if start and end else ()
-    show_rulings(as_json, map(RECORDED, events.preview(event, periods or events.periods(event, proposal))))
+    show_rulings(as_json, map(RECORDED, events.preview(event, [period] if period else events.periods(event, proposal))))
     if not as_json:
         say(*drill_notice(events.status(event).event))
 
@@ -81,3 +101,27 @@ def conclude(events: Acting[Events], event: EventId, proposal: ProposalId, as_js
     """Make a majority's terms agreed without the silent, once the answer period has passed."""
     events.conclude(event, proposal)
     report_step(as_json, events, event, {"proposal": proposal})
+
+
+def _criteria(where: Sequence[str], timezone: str | None) -> dict[str, Any]:
+    readers: dict[str, Callable[[str], Any]] = {
+        "roots": lambda text: frozenset(read_root(root.strip()) for root in text.split(",")),
+        **dict.fromkeys(("start", "end"), lambda text: time_option("where", text, timezone)),
+        **dict.fromkeys(("price_min", "price_max"), parse_price),
+        **dict.fromkeys(("quantity_min", "quantity_max"), _quantity),
+    }
+    criteria: dict[str, Any] = {}
+    for name, _, text in (each.partition("=") for each in where):
+        if name not in readers or name in criteria:
+            raise BadInput(f"--where {name!r}: give each of {', '.join(readers)} once at most, as NAME=VALUE")
+        try:
+            criteria[name] = readers[name](text)
+        except ValueError as error:
+            raise BadInput(f"--where {name}: {error}") from None
+    return criteria
+
+
+def _quantity(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= 9 and int(text)):
+        raise ValueError(f"{text!r} is not a number of contracts")
+    return int(text)

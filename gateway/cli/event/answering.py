@@ -8,7 +8,7 @@ import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import EventId, Reason, report_step
-from gateway.cli.file_options import Dates, Timezone, read_options
+from gateway.cli.file_options import Reading
 from gateway.cli.output import Json, progress, warn
 from gateway.client.events import Events
 from gateway.client.roster import Roster
@@ -37,18 +37,16 @@ def open_event(
 def share(
     events: Acting[Events],
     event: EventId,
+    options: Reading,
     trades: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own suspect executions.")] = None,
     quotes: Annotated[Path | None, typer.Option(metavar="FILE", help="The quotes to judge them by.")] = None,
     correct: Annotated[bool, typer.Option("--correct", help="Replace unruled trades that have changed.")] = False,
     replace_quotes: Annotated[bool, typer.Option("--replace-quotes", help="Drop the quotes shared before.")] = False,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """Upload and seal trades and quotes. Safe to run again, and to add more later."""
     if quotes is None and (trades is None or replace_quotes):
         raise BadInput("--replace-quotes needs --quotes" if replace_quotes else "give --trades, --quotes or both")
-    options = read_options(timezone, date_order)
     from gateway.files.quotes import read_quotes
     from gateway.files.trades import read_trades
 

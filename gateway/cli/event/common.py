@@ -14,10 +14,6 @@ ProposalId = Annotated[str, typer.Argument(metavar="PROPOSAL", help="Such as P1.
 Reason = Annotated[str, typer.Option("--reason", metavar="TEXT")]
 Start = Annotated[str, typer.Option("--start", metavar="TIME", help="The period holds its start.")]
 End = Annotated[str, typer.Option("--end", metavar="TIME", help="The period does not hold its end.")]
-References = Annotated[
-    list[str] | None,
-    typer.Option("--reference", metavar="TIME[@ROOT,...]", help="When to take Theoretical Price. May be repeated."),
-]
 PricesFile = Annotated[
     Path | None, typer.Option("--prices", metavar="FILE", help="Officials' prices, such as a filled-in worksheet.")
 ]

@@ -2,16 +2,21 @@
 
 from gateway.cli.connect import App
 from gateway.cli.event.common import End, EventId, Start
-from gateway.cli.event.view import MEASURE_HEADINGS, measure_cells, show_status
 from gateway.cli.file_options import Timezone, time_option
 from gateway.cli.output import Json, print_json, say, show, table
 from gateway.cli.rulings_view import show_measure
 from gateway.client.events import Events
-from gateway.views.events import EVENT, PRINT, STATUS
+from gateway.rules.event_size import Measure
+from gateway.rules.prices import dollars
+from gateway.v1.event_service_pb2 import GetEventResponse
+from gateway.views.events import EVENT, POSITION, PRINT, STATUS, listed, measure_of, where_it_stands
 from gateway.views.rulings import MEASURE
-from gateway.wire.terms import decode_measure
+from gateway.views.terms import describe
+from gateway.wire.terms import decode_measure, decode_terms
 
 app = App()
+
+_HEADINGS = ("trades", "contracts", "notional", "penalty")
 
 
 @app.command("list")
@@ -27,7 +32,7 @@ def status(events: Events, event: EventId, as_json: Json = False) -> None:
     if as_json:
         print_json([STATUS(found)])
     else:
-        show_status(found)
+        _show_status(found)
 
 
 @app.command()
@@ -41,7 +46,7 @@ def totals(
     if as_json:
         print_json([{**MEASURE(overall), "exchanges": [{"exchange": n, **MEASURE(m)} for n, m in each.items()]}])
         return
-    table(("exchange", *MEASURE_HEADINGS), ((name, *measure_cells(measure)) for name, measure in each.items()))
+    table(("exchange", *_HEADINGS), ((name, *_cells(measure)) for name, measure in each.items()))
     say("")
     show_measure(overall)
 
@@ -50,3 +55,28 @@ def totals(
 def tape(events: Events, event: EventId, as_json: Json = False) -> None:
     """List every exchange's shared trades, as the tape shows them."""
     show(as_json, PRINT, sorted(events.prints(event), key=lambda each: each.time), "No trade has been shared.")
+
+
+def _show_status(status: GetEventResponse) -> None:
+    event, row = status.event, STATUS(status)
+    opened = f"opened by {row['opened_by']} at {row['opened_at'][:19]}Z"
+    say(f"{row['event']} ({row['stage']}), {opened}: {row['reason']}", "")
+    say("Totals inside the agreed period:" if row["agreed"] else "Totals of every shared trade:")
+    rows = (
+        (p.exchange, POSITION(p)["answer"], p.backs, p.bound, *_cells(measure_of(event, p))) for p in event.positions
+    )
+    table(("exchange", "answer", "backs", "bound", *_HEADINGS), rows)
+    say("")
+    show_measure(decode_measure(status.measure))
+    for proposal, shown in zip(event.proposals, row["proposals"], strict=True):
+        proposed = proposal.proposed
+        say("", f"{proposed.proposal}, from {proposed.exchange}; backed by {listed(shown['backers'])}:")
+        say(*(f"  {line}" for period in decode_terms(proposed.terms) for line in describe(period)))
+        say(*(f"  Rejected by {each.member.exchange}: {each.reason}" for each in proposal.rejections))
+    say("", *where_it_stands(event))
+    if status.unruled and event.determination.measure.significant:
+        say(f"Your trades still to rule: {status.unruled:,}.")
+
+
+def _cells(measure: Measure) -> tuple[str, ...]:
+    return f"{measure.transactions:,}", f"{measure.contracts:,}", dollars(measure.notional), dollars(measure.penalty)

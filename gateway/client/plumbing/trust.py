@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -70,7 +70,7 @@ class Trust:
             notes, before = self._list_rotations(), self.chain
             self._extend(notes, "the gateway")
             if self.chain != before:
-                with self._sharing():
+                with disk.locked(self._profile.path / names.AUTHORITY):
                     self._read_rotations()
                     with suppress(BadInput):
                         save_file(self._profile.path / names.ROTATIONS, b"".join(self.chain.notes))
@@ -87,16 +87,13 @@ class Trust:
             self._saved_at = time.monotonic()
             if self.latest is None or self.latest == self._on_disk:
                 return
-            with self._sharing():
+            with disk.locked(self._profile.path / names.AUTHORITY):
                 if (theirs := self._read()) and theirs != self._on_disk:
                     self._merge(theirs, None)
                 # A profile may be mounted read-only. It then remembers for one process's life.
                 with suppress(BadInput):
                     save_file(self._path, self.latest.note)
                 self._on_disk = self.latest
-
-    def _sharing(self) -> AbstractContextManager[None]:
-        return disk.locked(self._profile.path / names.AUTHORITY)
 
     def _read(self) -> Seen | None:
         # In this order, since a rotation is saved before any checkpoint that needs it.
