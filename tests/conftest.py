@@ -8,11 +8,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, suppress_he
 settings.load_profile("seeded")
 
 
+def is_outside(reason):
+    return "../shared" in reason or "git history" in reason
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """With ERRATA_TEST_ALL=1, a test that lacks a program fails. Outside material may always be absent."""
     report = yield
-    if report.skipped and os.environ.get("ERRATA_TEST_ALL") == "1" and "../shared" not in report.longrepr[2]:
+    if report.skipped and os.environ.get("ERRATA_TEST_ALL") == "1" and not is_outside(report.longrepr[2]):
         report.outcome, report.longrepr = "failed", f"ERRATA_TEST_ALL=1 lets no test skip. {report.longrepr[2]}"
     return report
 

@@ -1,16 +1,28 @@
 """Watches verified records go by for conduct that a regulator would ask about."""
 
+from collections.abc import Sequence
+
 from gateway.audit.findings import About, Findings, elapsed
 from gateway.audit.steps import Step
 from gateway.rules.prices import dollars
-from gateway.rules.times import MINUTE, Nanos, format_time, iso_trade_date
+from gateway.rules.times import MINUTE, Nanos, format_time
 from gateway.store.db import Db
-from gateway.store.entries import read_record
+from gateway.store.entries import read_record, read_records
 from gateway.v1 import event_pb2
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
 from gateway.v1.desk_pb2 import TradeFiled
-from gateway.v1.ruling_pb2 import SOURCE_PANEL, SOURCE_STATED_UNCHECKED, Effect, Outcome, Ruling
+from gateway.v1.follow_up_pb2 import DutyDone
+from gateway.v1.ruling_pb2 import (
+    DUTY_NOTIFY_BUYER,
+    DUTY_NOTIFY_SELLER,
+    SOURCE_PANEL,
+    SOURCE_STATED_UNCHECKED,
+    Effect,
+    Outcome,
+    Ruling,
+)
 from gateway.v1.trade_pb2 import Trade
+from gateway.wire.trades import name_of
 from gateway.wording import counted
 
 # The shortest window to file. A longer gap could pass a late filing off as timely.
@@ -33,6 +45,9 @@ class Conduct:
                 case AppealRequested():
                     about = self._about_appeal(record.ruling)
                     self._entered(entry, time, record.received_at, about, f"The appeal on trade {record.trade_id}")
+                    self._dated(entry, [record.ruling], record.received_at, "An appeal of")
+                case DutyDone() if record.duty in (DUTY_NOTIFY_BUYER, DUTY_NOTIFY_SELLER) and record.done_at < time:
+                    self._dated(entry, record.rulings, record.done_at, "A party's notification of")
                 case AppealDecided() if record.HasField("due_at") and time > record.due_at:
                     message = f"The appeal of ruling {record.ruling} was decided {_late(time, record.due_at)}."
                     self._add("late_appeal_decision", self._about_appeal(record.ruling), entry, message)
@@ -64,6 +79,12 @@ class Conduct:
             message = f"Trade {ruling.trade.trade_id} was ruled {_late(time, ruling.due_at)}."
             self._add("late_ruling", _about(ruling.trade, ruling.event), entry, message)
 
+    def _dated(self, entry: int, rulings: Sequence[int], time: Nanos, what: str) -> None:
+        for index, made_at, _, ruling in read_records(self._db, rulings, Ruling):
+            if time < made_at:
+                message = f"{what} ruling {index} is dated {elapsed(made_at - time)} before that ruling was recorded."
+                self._add("dated_before_ruling", _about(ruling.trade, ruling.event), entry, message)
+
     def _about_appeal(self, entry: int) -> About:
         ruling = read_record(self._db, entry, Ruling).record
         return _about(ruling.trade, ruling.event)
@@ -91,7 +112,7 @@ class Conduct:
 
 
 def _about(trade: Trade, event: str = "") -> About:
-    return About(trade.exchange, event, iso_trade_date(trade.time))
+    return About(trade.exchange, event, name_of(trade).trade_date)
 
 
 def _late(time: Nanos, due_at: Nanos) -> str:

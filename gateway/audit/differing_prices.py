@@ -49,9 +49,11 @@ class DifferingPrices:
 
 
 def _sides(ruling: Ruling) -> tuple[str, ...]:
-    """The market gives one price for erroneous sales and another for purchases. An Official's serves for both."""
+    """The market gives one price for erroneous sales and another for purchases. An Official's one serves for both."""
     if ruling.source == SOURCE_PANEL:
         return ()
-    if ruling.HasField("price_source"):
+    if ruling.HasField("price_source") and not ruling.price_source.two_sided:
         return ("bid", "ask")
+    if ruling.price_source.two_sided:
+        return ("bid",) if ruling.theoretical_price > ruling.trade.price else ("ask",)
     return ("bid",) if ruling.theoretical_price == ruling.quote.bid else ("ask",)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from gateway.errors import CheckFailed
+from gateway.rules.levels import NEWEST
 from ledger.errors import BadSignature, DamagedLog, Fork, LedgerError
 
 
@@ -18,6 +19,14 @@ class AuditFailed(CheckFailed):
 
 def bad_entry(reason: str, entry: int, why: str) -> AuditFailed:
     return AuditFailed(reason, f"entry {entry} fails the audit: {why}", entry)
+
+
+def too_old(entry: int, level: int) -> AuditFailed:
+    why = (
+        f"upgrade Errata to audit this ledger: at entry {entry} its operator raised it to level {level}, and this "
+        f"version knows up to {NEWEST}. That is no sign of tampering, but nothing from there on has been checked"
+    )
+    return AuditFailed("VERIFIER_TOO_OLD", why, entry)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from sqlmodel import col, select
 
 from gateway.audit.findings import About, Findings, elapsed
 from gateway.audit.steps import Step
-from gateway.rules.times import MINUTE, Nanos, iso_trade_date
+from gateway.rules.times import MINUTE, Nanos
 from gateway.store.db import Db
 from gateway.store.entries import read_records
 from gateway.v1.linkage_pb2 import LinkageNotice, NoticeCompleted, NoticeDisputed
@@ -55,7 +55,7 @@ class NoticeWatch:
 
 
 def _about(recipient: str, notice: LinkageNotice) -> About:
-    return About(recipient, notice.event, iso_trade_date(notice.executed_at))
+    return About(recipient, notice.event, notice.trade_date)
 
 
 def _named(notice: LinkageNotice) -> str:

@@ -1,8 +1,7 @@
 """Takes each recorded command down the gateway's own write path again, in a scratch database."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
 
@@ -10,11 +9,10 @@ from sqlmodel import SQLModel
 
 from gateway.audit.attachments import read_attachment
 from gateway.audit.compare import Difference, first_difference
-from gateway.audit.errors import AuditFailed, bad_entry
+from gateway.audit.errors import AuditFailed, bad_entry, too_old
 from gateway.audit.findings import About, Findings
-from gateway.audit.fixes import PastFix
 from gateway.audit.keys import Keys
-from gateway.audit.steps import Step
+from gateway.audit.steps import Step, level_beyond
 from gateway.engine.admission import Admitted, admit
 from gateway.engine.commands import apply, decide, earlier_entry
 from gateway.engine.founding import FOUNDING_RECORDS
@@ -27,8 +25,10 @@ from gateway.store.faults import StorageFailed, storage_fault
 from gateway.store.tables import EntryRow
 from gateway.v1.command_pb2 import Command
 from gateway.v1.event_pb2 import EventOpened
+from gateway.v1.law_pb2 import UpgradeRequest
 from gateway.v1.roster_pb2 import Enrolled, LedgerFounded, Role, Settings
 from gateway.wire.entries import FORMAT_VERSION, PARTICIPANTS
+from gateway.wire.methods import method_of
 from gateway.workflows.refusals import Refusal, Unauthenticated
 from gateway.workflows.registry import catalog
 from gateway.workflows.roster import check_settings, participant_named
@@ -59,15 +59,18 @@ def scratch_database() -> Iterator[Db]:
 
 
 class Replay:
-    def __init__(self, db: Db, folder: Path, keys: Keys, findings: Findings, fixes: Sequence[PastFix]) -> None:
+    def __init__(self, db: Db, folder: Path, keys: Keys, findings: Findings) -> None:
         self.state = State(db, Memo())
-        self._folder, self._keys, self._findings, self._fixes = folder, keys, findings, fixes
+        self._folder, self._keys, self._findings = folder, keys, findings
 
     def take(self, step: Step) -> None:
         """Raises AuditFailed unless an honest gateway would have written this step. Then applies it as recorded."""
         first = step.entries[0].record
         if step.entry == 0:
             self._check_founding(step)
+        elif isinstance(first, Command) and (level := level_beyond(step.entries[-1])):
+            self._check_signed_upgrade(step, first)
+            raise too_old(step.entry, level)
         elif isinstance(first, Command):
             self._check_command(step, first)
         else:
@@ -100,12 +103,23 @@ class Replay:
         admitted = self._admit(step, command)
         if (earlier := earlier_entry(self.state, admitted)) is not None:
             raise bad_entry("REPLAYED_REQUEST", step.entry, f"{_act(command)} is already recorded, at entry {earlier}")
-        difference = self._decide(step, command, admitted)
-        if difference and not self._explained(step, command, admitted):
+        if difference := self._decide(step, command, admitted):
             cause = f" ({_act(command)}, at entry {step.entry})" if difference.reason != "SHOULD_BE_REFUSED" else ""
             raise bad_entry(difference.reason, difference.entry, difference.why + cause)
         if not command.request:
             keep_attachment(self.state.db, admitted.digest, admitted.body)
+
+    def _check_signed_upgrade(self, step: Step, command: Command) -> None:
+        """Its request may have fields that we do not know, but only the operator's signature excuses the rest."""
+        try:
+            level = getattr(self._admit(step, command).request, "level", None)
+        except AuditFailed as failure:
+            cause = getattr(failure.__context__, "reason", None)
+            if cause == "UNKNOWN_FIELD" and command.method == method_of(UpgradeRequest).path:
+                return
+            raise
+        if level != level_beyond(step.entries[-1]):
+            raise bad_entry("UNFOUNDED_RECORD", step.entry + 1, f"{_act(command)} does not ask for this level")
 
     def _admit(self, step: Step, command: Command) -> Admitted:
         caller, write = participant_named(self.state, command.caller), catalog().writes.get(command.method)
@@ -153,16 +167,6 @@ class Replay:
                 message = "An explanation is not worded as this version words it. The figures beside it are right."
                 self._findings.add("other_wording", _about(step, admitted), entry.entry, message)
         return None
-
-    def _explained(self, step: Step, command: Command, admitted: Admitted) -> bool:
-        for fix in self._fixes:
-            if fix.method == command.method and step.time <= fix.until:
-                as_before = replace(admitted, write=replace(admitted.write, decide=fix.decide_as_before))
-                if self._decide(step, command, as_before) is None:
-                    message = f"Decided by logic that has since been fixed: {fix.summary}"
-                    self._findings.add("past_fix", _about(step, admitted), step.entry, message)
-                    return True
-        return False
 
 
 def _about(step: Step, admitted: Admitted) -> About:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from google.protobuf.message import Message
 
-from gateway.audit.errors import bad_entry
+from gateway.audit.errors import bad_entry, too_old
 from gateway.engine.founding import FOUNDING_RECORDS
+from gateway.rules.levels import NEWEST
 from gateway.rules.times import format_time
 from gateway.v1.command_pb2 import Command
+from gateway.v1.law_pb2 import LevelRaised
 from gateway.wire.entries import Recorded, open_entry
 from gateway.wire.values import check_time
 
@@ -43,10 +45,19 @@ def steps_of(contents: Iterable[bytes], start: int = 0) -> Iterator[Step]:
                 raise bad_entry("MISSING_RECORD", record.entry, why)
             step.entries.append(record)
             step.contents.append(content)
+            if level := level_beyond(record):
+                # What follows may be of types that this version does not know.
+                yield step
+                raise too_old(first.entry, level)
         if len(step.entries) <= count:
             why = f"it has {count} records, but they end after {len(step.entries) - 1}"
             raise bad_entry("MISSING_RECORD", first.entry, why)
         yield step
+
+
+def level_beyond(entry: Recorded[Message]) -> int:
+    """The level to which the entry raises the ledger, if this version does not know it. Otherwise 0."""
+    return entry.record.level if isinstance(entry.record, LevelRaised) and entry.record.level > NEWEST else 0
 
 
 def _records_after(first: Recorded[Message]) -> int:

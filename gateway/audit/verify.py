@@ -5,7 +5,7 @@
 3. The entries hash to its root, and every tile agrees.
 4. Each entry is in its place, and time never runs backwards.
 5. Each request is whole, new, and signed by the key that its author had at the time.
-6. Deciding it again gives the records that follow it.
+6. Deciding it again, at the level and with the rulebooks that the ledger then had, gives the records that follow it.
 """
 
 from collections import Counter
@@ -16,6 +16,7 @@ from pathlib import Path
 
 from google.protobuf.message import Message
 
+from gateway.audit.adoptions import Adoptions
 from gateway.audit.conduct import Conduct
 from gateway.audit.differing_prices import DifferingPrices
 from gateway.audit.errors import checking_log
@@ -27,7 +28,9 @@ from gateway.audit.notices import OVERDUE_AFTER, NoticeWatch
 from gateway.audit.replay import Replay, scratch_database
 from gateway.audit.steps import steps_of
 from gateway.client.sharing import Progress, no_progress
+from gateway.engine.founding import FOUNDING_RECORDS
 from gateway.errors import BadInput
+from gateway.rules.levels import FIRST, NEWEST
 from gateway.rules.times import Nanos
 from gateway.store.db import Db
 from gateway.v1.command_pb2 import Command
@@ -55,6 +58,8 @@ class Verified:
     # How many entries a quorum cosigned, if one was demanded.
     witnessed: int | None
     findings: list[Finding]
+    # Each level that the ledger has had, with the index from which it held.
+    levels: Mapping[int, int] = field(default_factory=lambda: {FIRST: 0})
 
     @property
     def entries(self) -> int:
@@ -71,6 +76,19 @@ class Verified:
     @property
     def notices(self) -> int:
         return self.records["LinkageNotice"]
+
+    @property
+    def level(self) -> int:
+        return max(self.levels)
+
+    @property
+    def decided_at(self) -> str:
+        """In words, since a ledger that is kept at an old level keeps that level's faults."""
+        if self.level < NEWEST:
+            return f"It is at level {self.level}, so it lacks the corrections up to level {NEWEST}."
+        began = self.levels[self.level]
+        since = "from the start" if began == len(FOUNDING_RECORDS) + 1 else f"since entry {began:,}"
+        return f"It has been at level {self.level} {since}."
 
     @property
     def history(self) -> str:
@@ -93,6 +111,7 @@ class Demands:
     witnesses: Witnesses | None = None
     # The rule sets no time for carrying a notice through.
     overdue_after: Nanos = OVERDUE_AFTER
+    # Ignored.
     fixes: Sequence[PastFix] = PAST_FIXES
 
 
@@ -118,9 +137,10 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
     with checking_log(failing):
         log, chain = open_export(folder, verifier)
     keys = Keys(chain, findings)
-    replay = Replay(db, folder, keys, findings, demands.fixes)
+    replay = Replay(db, folder, keys, findings)
     prices, notices = DifferingPrices(db), NoticeWatch(db, findings, demands.overdue_after)
-    observers = (keys.observe, Conduct(db, findings).observe, prices.observe, notices.observe)
+    adoptions = Adoptions(findings)
+    observers = (keys.observe, adoptions.observe, Conduct(db, findings).observe, prices.observe, notices.observe)
     kinds: Counter[type[Message]] = Counter()
     attachments = time = 0
     with checking_log(failing):
@@ -146,6 +166,7 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
         earlier_checkpoints=len(demands.checkpoints),
         witnessed=witnessed,
         findings=keys.findings() + findings.in_order(),
+        levels=adoptions.levels,
     )
 
 

@@ -1,26 +1,20 @@
 """Rulebook versions, as rows for scripts and as text for people."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import time
 from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gateway.cli.output import say, table, warn
-from gateway.errors import BadInput
-from gateway.rules.rulebook import NoRuleInForce, Rulebook, rulebook_named, unchecked_ids
+from gateway.rules.rulebook import Rulebook, checked_ids
+
+if TYPE_CHECKING:
+    from gateway.client.law import Change
 
 UNCHECKED = "it rests on an amendment that has not been checked against the published text"
 
 
-def named(version: str) -> Rulebook:
-    try:
-        return rulebook_named(version)
-    except NoRuleInForce as error:
-        raise BadInput(str(error)) from None
-
-
 def warn_if_unchecked(versions: Iterable[str]) -> None:
-    for version in sorted(unchecked_ids().intersection(versions)):
+    for version in sorted(set(versions) - checked_ids()):
         warn(f"rulebook {version}: {UNCHECKED}")
 
 
@@ -37,6 +31,35 @@ def version_row(book: Rulebook) -> dict[str, Any]:
         "digest": book.digest.hex(),
         "amendments": [vars(each) | {"since": each.since and each.since.isoformat()} for each in book.amendments],
     }
+
+
+def change_row(change: "Change", dry_run: bool) -> dict[str, Any]:
+    return {
+        "level": change.after.level,
+        "level_before": change.before.level,
+        "added": [book.id for book in change.added],
+        "replaced": [book.id for book in change.replaced],
+        "calendar_changed": change.after.calendar != change.before.calendar,
+        "changed": change.changed,
+        "dry_run": dry_run,
+    }
+
+
+def change_in_words(change: "Change", dry_run: bool) -> Iterator[str]:
+    before, after = change.before, change.after
+    if not change.changed:
+        yield f"The ledger is at level {after.level} and has all of this already."
+        return
+    if after.level > before.level:
+        yield f"The level rises from {before.level} to {after.level}."
+        yield "From then on no older gateway can write to the ledger, and no older verifier can audit it."
+    if after.calendar != before.calendar:
+        yield f"The calendar changes, and runs from {after.calendar.years[0]} to {after.calendar.years[-1]}."
+    for book in change.added:
+        yield f"In force: {book.id}, for trades from {book.since or 'an unknown date'}: {book.title}"
+    for book in change.replaced:
+        yield f"No longer in force: {book.id}. Rulings under it keep it."
+    yield "Nothing was recorded. Run it without --dry-run." if dry_run else "Recorded."
 
 
 def values_of(book: Rulebook) -> dict[str, Any]:
@@ -82,7 +105,7 @@ def _flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, An
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, f"{value:%H:%M}" if isinstance(value, time) else value
+            yield prefix + name, value
 
 
 def _lines(value: Any) -> list[str]:

@@ -26,7 +26,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "review": Command("Rule on the trades in a file.", "commands.review"),
         "measure": Command("Total a file's trades against the criteria of an event.", "commands.review"),
         "scan": Command("Find potentially erroneous trades, and their clusters.", "commands.scan"),
-        "rulebook": Command("See the versions of the rule, and the exchanges.", "commands.rulebook"),
+        "rulebook": Command("See the versions of the rule, and adopt your own provisions.", "commands.rulebook"),
     },
     "For an exchange's Officials": {
         "event": Group("Settle a Significant Market Event with other exchanges.", _EVENT),
@@ -55,6 +55,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
     "For the operator": {
         "init": Command("Make a new gateway.", "commands.serve"),
         "serve": Command("Run a gateway.", "commands.serve"),
+        "upgrade": Command("Move the ledger to this version's level and rulebooks.", "commands.rulebook"),
         "enroll": Command("Add a participant.", "commands.roster"),
         "revoke": Command("Shut a participant out.", "commands.roster"),
         "renew": Command("Renew a participant's certificate.", "commands.credentials"),

@@ -32,6 +32,8 @@ class Appeals:
                 rulings=part, appellant=SIDE.encode(by), received_at=received_at, reason=reason, further=further
             )
             requested += self.client.write(request, pb.RequestAppealResponse).requested
+            # One time of receipt makes the parts one appeal.
+            received_at = requested[0].received_at if requested else received_at
         return requested
 
     def withdraw(self, rulings: Sequence[int], by: Side, reason: str) -> None:
@@ -45,14 +47,19 @@ class Appeals:
         members: Sequence[Member],
         motion: Motion | None = None,
         in_favour: Collection[str] = (),
+        *,
+        bill: str = "",
     ) -> list[pb.AppealDecided]:
-        """`in_favour` names the members who voted for the motion. With no motion, the rulings are upheld."""
+        """`in_favour` names the members who voted for the motion. With no motion, the rulings are upheld.
+
+        `bill` is the firm that owes the fee for a lost appeal, where the trade does not name the appellant's.
+        """
         if strangers := set(in_favour).difference(member.name for member in members):
             raise BadInput(f"{min(strangers)!r} voted but is not on the panel")
         panel = [pb.PanelMember(**each._asdict(), in_favour=each.name in in_favour) for each in members]
         decided: list[pb.AppealDecided] = []
         for part in in_requests(rulings):
-            request = pb.DecideAppealRequest(rulings=part, members=panel, motion=_encoded(motion))
+            request = pb.DecideAppealRequest(rulings=part, members=panel, motion=_encoded(motion), bill=bill)
             decided += self.client.write(request, pb.DecideAppealResponse).decided
         return decided
 

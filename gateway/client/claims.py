@@ -10,12 +10,12 @@ from gateway.client.desk import Desk
 from gateway.errors import BadInput
 from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.rules.complex_orders import legs_are_tied
-from gateway.rules.prices import Price
 from gateway.rules.rulebook import NoRuleInForce, rulebook_of
 from gateway.rules.ruling import Ground
 from gateway.rules.trade import Side, Trade
-from gateway.v1.desk_pb2 import ClaimState, Step
+from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE, OUTCOME_UNTIMELY
+from gateway.wire.official_prices import Given, price_step
 from gateway.wire.trades import decode_ruling
 
 
@@ -29,7 +29,7 @@ class OpenClaims:
         self.claims = [claim for claim in claims if not only or claim.filed.trade.trade_id in only]
         self.numbers = [claim.claim for claim in self.claims]
 
-    def price(self, price: Price, basis: str, *, provider: bool = False) -> int:
+    def price(self, price: Given, basis: str, *, provider: bool = False) -> int:
         """For those that wait for a price, which must be of one series. A trade that is named may be priced again."""
         wanted = [claim for claim in self.claims if self._takes_price(claim)]
         if (series := len({claim.filed.trade.series for claim in wanted})) != 1:
@@ -52,7 +52,7 @@ class OpenClaims:
                 row = next(rows[key] for key in keys if key in rows)
                 if not (row.basis or basis):
                     raise BadInput(f"{path}, row {row.row}: the price has no basis; fill it in, or give --basis")
-                step = Step(provider_price=row.official_price) if provider else Step(price=row.official_price)
+                step = price_step(row.given, provider)
                 step.claim, step.reason = claim, row.basis or basis
                 steps.append(step)
         return self.desk.take(steps)
@@ -67,6 +67,7 @@ class OpenClaims:
         return self.desk.override([each.claim for each in self.claims if self._named or each.waits_for], reason)
 
     def confirm(self, by: Side, how: str) -> int:
+        # The gateway refuses this too, but only from level 2 and within one request.
         firms = {getattr(claim.filed.trade, f"{by}_firm") for claim in self.claims}
         if len(firms) > 1:
             raise BadInput(f"these trades have {len(firms):,} firms as {by}; name one firm's with --trade")

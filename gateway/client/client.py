@@ -23,7 +23,7 @@ from gateway.errors import CheckFailed, Unreachable
 from gateway.rules.times import MINUTE, Nanos, format_time
 from gateway.v1 import ledger_key_pb2, ledger_service_pb2, roster_pb2
 from gateway.v1.command_pb2 import Command, RequestHeader
-from gateway.wire.entries import Recorded, open_entry, open_entry_as
+from gateway.wire.entries import Recorded, open_any_entry, open_entry_as
 from gateway.wire.known import Known
 from gateway.wire.methods import Method, method_of
 from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes
@@ -212,7 +212,7 @@ class Client:
 
     def check_entry(self, entry: bytes, proof: Sequence[bytes], checkpoint: Checkpoint) -> Recorded[Message]:
         try:
-            recorded = open_entry(entry)
+            recorded = open_any_entry(entry)
         except ValueError as error:
             raise CheckFailed(f"the gateway sent an entry that cannot be read: {error}") from None
         self.trust.check_inclusion(entry, recorded.entry, proof, checkpoint)

@@ -1,6 +1,6 @@
 """An exchange's error desk: filings, an Official's steps, and rulings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from hashlib import sha256
 from typing import NamedTuple, TypeVar
 
@@ -9,19 +9,22 @@ import numpy as np
 from gateway.client.client import Client
 from gateway.client.sharing import batches
 from gateway.errors import BadInput
-from gateway.rules.prices import Price
+from gateway.rules.charges import filer
 from gateway.rules.quotes import QuoteColumns
 from gateway.rules.ruling import Ground
+from gateway.rules.sessions import session_date
 from gateway.rules.times import Nanos
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import desk_service_pb2 as api
+from gateway.v1 import trade_pb2
 from gateway.v1.desk_pb2 import ClaimState, StatedRuling, Step
 from gateway.v1.ruling_pb2 import RulingState
 from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.entries import open_entry
 from gateway.wire.methods import BATCH_TRADES_MAX
+from gateway.wire.official_prices import Given, price_step
 from gateway.wire.stated import Stated, encode_stated
-from gateway.wire.trades import GROUND, SIDE, TRADE, name_of
+from gateway.wire.trades import GROUND, SIDE, TRADE
 
 T = TypeVar("T")
 
@@ -62,7 +65,7 @@ class Desk:
         if not trades:
             raise BadInput("there are no trades to file")
         filing, added = "", 0
-        for part in in_requests(trades):
+        for part in in_requests(trades, _order):
             request = api.FileTradesRequest(filing=filing, ground=GROUND.encode(ground))
             for trade in part:
                 filed_at = received_at if trade.filed_at is None else trade.filed_at
@@ -94,10 +97,9 @@ class Desk:
                 proposed = RulingState(ruling=claim.proposed) if claim.HasField("proposed") else None
                 yield claim, recorded.get(claim.ruling, proposed)
 
-    def price(self, claims: Iterable[int], price: Price, basis: str, *, provider: bool = False) -> int:
-        """Sets Theoretical Price. Like each step, it returns how many claims it changed."""
-        step = Step(provider_price=price) if provider else Step(price=price)
-        return self._each(claims, step, basis)
+    def price(self, claims: Iterable[int], price: Given, basis: str, *, provider: bool = False) -> int:
+        """Sets Theoretical Price: one price, or a bid and an ask. Each step returns how many claims it changed."""
+        return self._each(claims, price_step(price, provider), basis)
 
     def extend(self, claims: Iterable[int], reason: str) -> int:
         return self._each(claims, Step(extend=True), reason)
@@ -114,7 +116,9 @@ class Desk:
         return self._each(claims, Step(permit=True), reason)
 
     def withdraw(self, claims: Iterable[int], reason: str, *, both_parties: bool = False) -> int:
-        return self._each(claims, Step(withdraw=True, both_parties=both_parties), reason)
+        steps = [Step(claim=claim, reason=reason, withdraw=True, both_parties=both_parties) for claim in claims]
+        orders = self._open_orders(len(steps))
+        return sum(self.take(part) for part in in_requests(steps, lambda step: orders.get(step.claim)))
 
     def take(self, steps: Sequence[Step]) -> int:
         requests = (api.TakeStepsRequest(steps=part) for part in in_requests(steps))
@@ -124,7 +128,7 @@ class Desk:
         """Every open claim that waits for nothing, or only `claims`. `instead` replaces the ruling proposed on them."""
         stated: StatedRuling | None = None if instead is None else encode_stated(instead)
         ruled = waiting = 0
-        for part in [[]] if claims is None else in_requests(claims):
+        for part in [[]] if claims is None else in_requests(claims, self._open_orders(len(claims)).get):
             token = ""
             while True:
                 request = api.RuleFilingRequest(filing=filing, claims=part, instead=stated, page_token=token)
@@ -141,7 +145,7 @@ class Desk:
         trades = [trade for trade, _ in rulings]
         batch_ids = [] if quotes is None else self._store(_relevant(quotes, {each.series for each in trades}, ground))
         recorded = []
-        for part in in_requests(rulings):
+        for part in in_requests(rulings, lambda each: _order(each[0])):
             request = api.RecordRulingsRequest(ground=GROUND.encode(ground), batch_ids=batch_ids)
             for trade, stated in part:
                 request.rulings.add(trade=TRADE.encode(trade), ruling=encode_stated(stated))
@@ -162,13 +166,17 @@ class Desk:
             each.MergeFrom(step)
         return self.take(steps)
 
+    def _open_orders(self, count: int) -> dict[int, Hashable]:
+        """The complex order of each open claim, if so many claims need more than one request."""
+        return {c.claim: _order(c.filed.trade) for c in self.claims(open=True)} if count > ROWS_PER_REQUEST else {}
+
     def _filing_of(self, request: api.FileTradesRequest) -> str:
         """Where the request's trades were filed before."""
         trade = request.trades[0]
         return [
             claim.filed.filing
             for claim in self.claims(trade_id=trade.trade_id)
-            if (claim.filed.ground, name_of(claim.filed.trade)) == (request.ground, name_of(trade))
+            if (claim.filed.ground, claim.filed.trade.time) == (request.ground, trade.time)
             and trade.filed_by in (0, claim.filed.trade.filed_by)
             and not claim.withdrawn
         ][-1]
@@ -194,16 +202,27 @@ def _relevant(quotes: QuoteColumns, series: set[str], ground: Ground | None) -> 
     return quotes.take(np.flatnonzero(wanted[quotes.series.codes]))
 
 
-def in_requests(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    return (items[start : start + ROWS_PER_REQUEST] for start in range(0, len(items), ROWS_PER_REQUEST))
+def in_requests(items: Sequence[T], together: Callable[[T], Hashable] = lambda _: None) -> Iterator[Sequence[T]]:
+    """Items to which `together` gives one value, other than None, go in one request."""
+    groups: dict[Hashable, list[int]] = {}
+    for place, item in enumerate(items):
+        groups.setdefault(together(item) or place, []).append(place)
+    part: list[int] = []
+    for group in groups.values():
+        if part and len(part) + len(group) > ROWS_PER_REQUEST:
+            yield [items[place] for place in sorted(part)]
+            part = []
+        part += group
+    if part:
+        yield [items[place] for place in sorted(part)]
+
+
+def _order(trade: Trade | trade_pb2.Trade) -> Hashable:
+    return (trade.complex_id, session_date(trade.exchange, trade.time)) if trade.complex_id else None
 
 
 def _concurrent(part: list[Trade], trades: list[Trade]) -> list[Trade]:
-    """The other legs of these trades' complex orders, then the nearest that could make a burst with them."""
-
-    def filer(trade: Trade) -> str:
-        return trade.firm(trade.filed_by) if trade.filed_by and trade.is_customer(trade.filed_by) else ""
-
+    """The other legs of these trades' complex orders, then the nearest that could share a burst or a charge."""
     orders, firms = {trade.complex_id for trade in part} - {""}, set(map(filer, part)) - {""}
     if not orders and not firms:
         return []

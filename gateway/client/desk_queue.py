@@ -15,7 +15,7 @@ from gateway.rules.times import TIME_MAX, Nanos
 from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE, OUTCOME_NOT_REVIEWABLE
 from gateway.v1.trade_pb2 import Trade as TradeMessage
-from gateway.wire.effects import duty_name
+from gateway.wire.effects import duties_of, duty_name
 from gateway.wire.trades import GROUND, TRADE
 
 
@@ -87,5 +87,5 @@ def _items(client: Client) -> Iterator[QueueItem]:
         yield QueueItem(asked.exchange, "appeal", str(asked.ruling), hear, 1, asked.received_at, due_at)
     for owed in FollowUp(client).owed():
         exchange, since = owed.ruling.ruling.trade.exchange, owed.ruling.recorded_at
-        for duty in owed.duties:
+        for duty in duties_of(owed):
             yield QueueItem(exchange, "follow_up", "", duty_name(duty).replace("_", " "), 1, since, None)

@@ -50,7 +50,7 @@ class Entries:
         return receipt
 
     def read(self, start: int = 0, kinds: Iterable[type[Message]] = ()) -> Iterator[Recorded[Message]]:
-        """What the caller may read, from `start` to the present."""
+        """What the caller may read, from `start` to the present. A record of an unknown type comes as an Any."""
         for page in self.pages(start, kinds):
             yield from page.entries
 
@@ -58,8 +58,13 @@ class Entries:
         wanted = _filter(kinds)
         while True:
             request = pb.ListEntriesRequest(start_index=start, filter=wanted)
-            with self._checking_for_rollback():
-                response = self.client.read(request, pb.ListEntriesResponse)
+            try:
+                with self._checking_for_rollback():
+                    response = self.client.read(request, pb.ListEntriesResponse)
+            except Refused as refusal:
+                if _asks_less(wanted, refusal):
+                    continue
+                raise
             yield (page := self._check(response.page, start, self.client.trust.accept(response.page.checkpoint)))
             if page.caught_up:
                 return
@@ -89,6 +94,8 @@ class Entries:
                         lost_at, start = None, page.next_index
                         yield page
             except (Unreachable, Refused) as error:
+                if _asks_less(wanted, error):
+                    continue
                 # A limit passes: for one, the gateway counts a dead stream until it too has noticed.
                 if isinstance(error, Refused) and error.code is not StatusCode.RESOURCE_EXHAUSTED:
                     raise
@@ -118,4 +125,12 @@ class Entries:
 
 
 def _filter(kinds: Iterable[type[Message]]) -> pb.EntryFilter:
-    return pb.EntryFilter(record_types=[kind.DESCRIPTOR.full_name for kind in kinds], with_proofs=True)
+    names = [kind.DESCRIPTOR.full_name for kind in kinds]
+    return pb.EntryFilter(record_types=names, with_proofs=True, takes_unknown_types=not names)
+
+
+def _asks_less(wanted: pb.EntryFilter, error: Exception) -> bool:
+    """A gateway of the first release does not know the field, and has no later types to send."""
+    again = wanted.takes_unknown_types and getattr(error, "reason", "") == "UNKNOWN_FIELD"
+    wanted.takes_unknown_types &= not again
+    return again

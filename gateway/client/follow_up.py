@@ -10,11 +10,11 @@ from gateway.client.client import Client
 from gateway.client.desk import in_requests
 from gateway.errors import BadInput
 from gateway.rules.prices import Money
-from gateway.rules.times import Nanos, iso_trade_date
+from gateway.rules.times import Nanos
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, Duty, RulingState
-from gateway.wire.effects import DETERMINATIONS, cash_change, duty_name, effect_of
+from gateway.wire.effects import DETERMINATIONS, cash_change, duties_of, duty_name, effect_of
 from gateway.wire.trades import TRADE, TradeName, name_of
 
 
@@ -78,7 +78,7 @@ class FollowUp:
         for each in self.owed(event=event):
             entry, trade = each.ruling.entry, each.ruling.ruling.trade
             sides = {"notify_buyer": [trade.buyer_firm], "notify_seller": [trade.seller_firm]}
-            for duty in each.duties if entry in rulings or entry <= (through or 0) else ():
+            for duty in duties_of(each) if entry in rulings or entry <= (through or 0) else ():
                 firms = sides.get(duty_name(duty), [trade.buyer_firm, trade.seller_firm])
                 if duty_name(duty) in duties and (not firm or firm in firms):
                     chosen[duty].append(entry)
@@ -86,7 +86,7 @@ class FollowUp:
 
     def charged(self, firm: str, trades: Sequence[MemberTrade]) -> Money:
         """The firm's fees on the days of these trades."""
-        days = {iso_trade_date(each.trade.time) for each in trades}
+        days = {name_of(each.trade).trade_date for each in trades}
         return sum(fee.amount for fee in self.fees(firm) if fee.trade_date in days)
 
     def fees(self, firm: str = "") -> Iterator[pb.Fee]:

@@ -10,13 +10,15 @@ from gateway.files.circumstances import read_circumstances
 from gateway.files.evidence import read_evidence
 from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.files.prices import with_prices
+from gateway.files.provisions import is_file_name, with_provisions
 from gateway.files.trades import read_trades, write_trades
 from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.event_size import Measure, measure
 from gateway.rules.evidence import Evidence
+from gateway.rules.law import SHIPPED
 from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.review import review
-from gateway.rules.rulebook import NoRuleInForce, Rulebook, rulebook_named
+from gateway.rules.rulebook import NoRuleInForce, Rulebook
 from gateway.rules.ruling import Ground, Ruling
 from gateway.rules.scan import never_shared, screen, suspects_among
 from gateway.rules.terms import Period
@@ -49,6 +51,8 @@ def review_files(
 ) -> dict[str, list[Ruling]]:
     """For each of `rulebooks`, a ruling on each trade, in the file's order. IN_FORCE is each trade's own version.
 
+    A file among them holds an exchange's own provisions, and counts as adopted.
+
     `prices` are Officials', or with `provider` the third party's. Each file of `facts` comes with its kind.
     """
     if ground is not Ground.SME and periods:
@@ -57,8 +61,12 @@ def review_files(
         raise BadInput("--provider needs --prices")
     if (needed := _FACTS_NEEDED.get(ground)) and needed not in dict(facts):
         raise BadInput(f"--ground {ground} needs --facts {needed}=FILE")
+    law = SHIPPED
+    for path in filter(is_file_name, rulebooks):
+        law = replace(law, books=with_provisions(law.books, path)[0])
     try:
-        versions = {name: None if name == IN_FORCE else rulebook_named(name) for name in rulebooks}
+        names = [name for name in rulebooks if not is_file_name(name)] or [IN_FORCE]
+        versions = {name: None if name == IN_FORCE else law.books.named(name) for name in names}
     except NoRuleInForce as error:
         raise BadInput(str(error)) from None
     circumstances = read_circumstances(facts, options)
@@ -68,11 +76,11 @@ def review_files(
         evidence = read_evidence(trades, quotes, options)
 
     def under(version: Rulebook | None) -> list[Ruling]:
-        judge = partial(review, ground=ground, periods=periods, rulebook=version, circumstances=circumstances)
-        rulings = evidence.judged(judge)
+        judge = partial(review, ground=ground, periods=periods, rulebook=version, circumstances=circumstances, law=law)
+        rulings = evidence.judged(judge, law)
         if prices is None:
             return rulings
-        return replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge)
+        return replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge, law)
 
     try:
         return {name: under(version) for name, version in versions.items()}

@@ -10,7 +10,7 @@ from gateway.client.events import Events
 from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.rules.prices import Price, decimal, dollars
+from gateway.rules.prices import Price, decimal
 from gateway.rules.terms import period_of
 from gateway.rules.times import Nanos, format_time
 from gateway.v1 import event_pb2 as pb
@@ -18,6 +18,7 @@ from gateway.v1 import event_service_pb2 as api
 from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE, Ruling, RulingState
 from gateway.v1.trade_pb2 import Quote
 from gateway.wire.methods import ROWS_MAX
+from gateway.wire.official_prices import encode_given, held_against, price_in_words
 
 if TYPE_CHECKING:
     from gateway.files.prices import PriceRow
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 NO_BASIS = "No basis was given."
 WORKSHEET_COLUMNS = (
     *("series", "time", "official_price", "basis", "trades", "contracts", "price_low", "price_high"),
-    *("why", "quotes_before", "quotes_after", "published"),
+    *("why", "quotes_before", "quotes_after", "published", "official_bid", "official_ask"),
 )
 
 
@@ -137,20 +138,23 @@ class Prices:
             some = ", ".join(map(str, sorted(unused)[:10])) + (" and more" if len(unused) > 10 else "")
             warn(f"{len(unused):,} prices fit no trade that needs an Official's price, and are not used: row {some}")
         return [
-            pb.OfficialPrice(series=series, lookup_time=time, price=row.official_price, basis=row.basis or NO_BASIS)
+            pb.OfficialPrice(series=series, lookup_time=time, basis=row.basis or NO_BASIS, **encode_given(row.given))
             for (series, time), row in sorted(chosen.items())
         ]
 
     def disagreements(self, rulings: Iterable[RulingState]) -> list[Disagreement]:
         """Where these rulings rest on an Official's price and another exchange has published a different one."""
-        priced = (each.ruling for each in rulings if each.ruling.HasField("price_source"))
-        own = {Lookup(ruling.trade.series, ruling.lookup_time): ruling.theoretical_price for ruling in priced}
-        return sorted(
-            Disagreement(lookup, own[lookup], each.exchange, each.price.price)
-            for each in self.known()
-            if each.exchange != self.client.name
-            and own.get(lookup := _lookup(each.price), each.price.price) != each.price.price
-        )
+        own = defaultdict(list)
+        for ruling in (each.ruling for each in rulings if each.ruling.HasField("price_source")):
+            own[Lookup(ruling.trade.series, ruling.lookup_time)].append(ruling)
+        found = {}
+        for each in (each for each in self.known() if each.exchange != self.client.name):
+            for ruling in own.get(lookup := _lookup(each.price), ()):
+                # A trade inside a bid and an ask is held against its own price.
+                ours = ruling.theoretical_price if ruling.HasField("theoretical_price") else ruling.trade.price
+                if ours != (theirs := held_against(each.price, ruling.trade.price)):
+                    found[lookup, each.exchange] = Disagreement(lookup, ours, each.exchange, theirs)
+        return sorted(found.values())
 
     def worksheet(self) -> list[dict[str, Any]]:
         """A row for each series and look-up time that waits for a price, with the evidence for setting it."""
@@ -158,7 +162,7 @@ class Prices:
         waiting, periods = waiting_for_price(events.preview(self.event)), events.periods(self.event)
         published = defaultdict(list)
         for each in self.known():
-            published[_lookup(each.price)].append(f"{each.exchange} {decimal(each.price.price)}")
+            published[_lookup(each.price)].append(f"{each.exchange} {price_in_words(each.price, decimal)}")
         lookups = [
             api.Lookup(
                 series=series, time=time, exchange=(period_of(rulings[0].trade.time, periods) or periods[0]).quotes_from
@@ -197,11 +201,11 @@ def _is_vague(row: "PriceRow") -> bool:
 
 
 def _require_agreement(first: "PriceRow", second: "PriceRow", lookup: Lookup) -> None:
-    if first.official_price != second.official_price and _is_vague(first) == _is_vague(second):
+    if first.given != second.given and _is_vague(first) == _is_vague(second):
+        one, other = (price_in_words(pb.OfficialPrice(**encode_given(row.given))) for row in (first, second))
         raise BadInput(
-            f"rows {first.row} and {second.row} give {dollars(first.official_price)} and "
-            f"{dollars(second.official_price)} for {lookup.series} at {format_time(lookup.time)}. "
-            "In an event, one price covers a series and look-up time"
+            f"rows {first.row} and {second.row} give {one} and {other} for {lookup.series} at "
+            f"{format_time(lookup.time)}. In an event, one price covers a series and look-up time"
         )
 
 

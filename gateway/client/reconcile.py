@@ -3,10 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import product
 from typing import Literal, NamedTuple, TypeAlias
 
 from gateway.errors import BadInput
 from gateway.files.fills import Fill
+from gateway.rules.sessions import session_date
+from gateway.rules.times import trade_date
 from gateway.wire.notices import Lot, Notice, exec_id
 
 Problem = Literal["not_applied", "differs", "missing", "other_series", "other_side", "other_order"]
@@ -38,7 +41,7 @@ def reconcile(fills: Sequence[Fill], notices: Iterable[Notice]) -> Reconciled:
     for notice in notices:
         histories[notice.exchange, notice.trade_date, notice.trade_id].append(notice)
     booked, dates = _fills_by_trade(fills, histories), {fill.trade_date for fill in fills}
-    found = [_compare(history, booked[key]) for key, history in histories.items() if key[1] in dates]
+    found = [_compare(history, booked[key]) for key, history in histories.items() if key[1] in dates or booked[key]]
     unmatched = len(fills) - sum(map(len, booked.values()))
     return Reconciled([each for each in found if each], len(found), len(histories) - len(found), unmatched)
 
@@ -53,6 +56,11 @@ def _fills_by_trade(fills: Sequence[Fill], histories: dict[_Key, list[Notice]]) 
         for each in (first.routed_exec_id or first.trade_id, *given):
             by_exec_id[first.exchange, first.trade_date, each].append(key)
         by_likeness |= {_likeness(first, each): [key] for each in (first.trade_id, first.routed_exec_id) if each}
+        # Books may date a fill of Cboe's evening by its session or by the calendar, and older ledgers do the second.
+        for day in {trade_date(first.executed_at), session_date(first.exchange, first.executed_at)} - {key[1]}:
+            lots = [Lot(first.quantity, first.price), *(lot for notice in history for lot in notice.after)]
+            for lot, each in product(lots, filter(None, (first.trade_id, first.routed_exec_id, *given))):
+                by_likeness.setdefault(_likeness(first._replace(trade_date=day, **lot._asdict()), each), [key])
     booked: dict[_Key, list[Fill]] = defaultdict(list)
     for fill in fills:
         own = (fill.exchange, fill.trade_date, fill.trade_id)

@@ -17,6 +17,7 @@ from gateway.store.prepared import Prepared
 from gateway.store.tables import CommandRow
 from gateway.v1.command_pb2 import Command
 from gateway.wire.entries import PARTICIPANTS, SALT_BYTES, Recorded, encode_entry, open_entry, open_entry_as
+from gateway.workflows.law import law_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated
 from gateway.workflows.registry import catalog
 from gateway.workflows.roster import participant_named
@@ -54,6 +55,8 @@ def earlier_entry(state: State, command: Admitted) -> int | None:
 def decide(state: State, command: Admitted, entry: int, now: Nanos) -> list[Record]:
     """The records that are to follow the command, at `entry`. Changes nothing."""
     header, caller = command.header, command.caller
+    # Refuses a ledger whose level is beyond this version.
+    law_of(state)
     if participant_named(state, caller.name) != caller:
         raise Unauthenticated("KEY_CHANGED", f"{caller.name}'s enrolment changed while this request waited")
     if now > header.expires_at:
@@ -101,10 +104,11 @@ def execute(state: State, append: Append, command: Admitted, now: Nanos) -> Exec
 
 def append_uncommanded(append: Append, records: Sequence[Message], now: Nanos) -> None:
     """For the ledger's founding and the rotations of its key, which no participant signs and all may read."""
-    now = max(now, append.time)
+    state, now = State(append.db, Memo()), max(now, append.time)
+    law_of(state)
     entries, contents = encode([Record(record, (PARTICIPANTS,)) for record in records], append.size, now)
     append.add(contents, now)
-    apply(State(append.db, Memo()), entries)
+    apply(state, entries)
 
 
 def encode(records: Sequence[Record], first_entry: int, now: Nanos) -> tuple[list[Recorded[Message]], list[bytes]]:
@@ -120,7 +124,7 @@ def apply(state: State, entries: Sequence[Recorded[Message]]) -> None:
     """Brings the derived tables up to one command's entries, which must be in the ledger's tables already."""
     stored.index_audiences(state.db, entries)
     if isinstance(command := entries[0].record, Command):
-        state.db.insert(CommandRow, [(command.caller, command.request_id, entries[0].entry)])
+        state.db.insert(CommandRow, [(command.caller, command.request_id, entries[0].entry, law_of(state).level)])
     for kind, group in groupby(entries, lambda entry: type(entry.record)):
         run = list(group)
         for applier in catalog().appliers.get(kind, ()):

@@ -10,6 +10,7 @@ from gateway.v1.ledger_service_pb2 import EntryFilter, EntryPage
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import open_entry, record_type, type_url
 from gateway.wire.known import Known
+from gateway.wire.law import LAW_RECORDS
 from gateway.workflows.paging import PAGE_BYTES, PAGE_ROWS, rows_that_fit
 from gateway.workflows.refusals import NotFound, NotNow, OutOfRange, checking
 from gateway.workflows.roster import audiences_of, may_read
@@ -19,6 +20,8 @@ from ledger.v1.entry_pb2 import Entry
 # Room for one entry's inclusion proof.
 _PROOF_BYTES = 1200
 _FETCH_ROWS = 250
+# The first release's client stops at a record that it cannot open. An export reads without proofs, and gets them all.
+LATER_TYPES = frozenset(type_url(kind.DESCRIPTOR.full_name) for kind in LAW_RECORDS)
 
 
 def whole_head(log: Log, db: Db, known: Known | None = None) -> Head:
@@ -40,6 +43,7 @@ def whole_head(log: Log, db: Db, known: Known | None = None) -> Head:
 def entry_page(log: Log, caller: Participant, start: int, wanted: EntryFilter) -> EntryPage:
     with checking("record_types"):
         urls = {type_url(record_type(type_url(name)).DESCRIPTOR.full_name) for name in wanted.record_types}
+    withheld = LATER_TYPES if wanted.with_proofs and not (urls or wanted.takes_unknown_types) else ()
     with log.database.reading() as db:
         head = log.head(db)
         if start > head.size:
@@ -55,7 +59,8 @@ def entry_page(log: Log, caller: Participant, start: int, wanted: EntryFilter) -
     sent = rows_that_fit([len(content) + _PROOF_BYTES * wanted.with_proofs for content in contents])
     page = EntryPage(checkpoint=head.checkpoint, next_index=indexes[sent] if sent < len(indexes) else head.size)
     for index, content in zip(indexes, contents[:sent], strict=False):
-        if not urls or Entry.FromString(content).record.type_url in urls:
+        url = Entry.FromString(content).record.type_url if urls or withheld else ""
+        if (not urls or url in urls) and url not in withheld:
             proof = log.prove_inclusion(index, head.size) if wanted.with_proofs else ()
             page.entries.add(entry=content, inclusion_proof=proof)
     return page

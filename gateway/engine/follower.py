@@ -10,9 +10,12 @@ from contextlib import suppress
 import structlog
 
 from gateway.errors import ErrataError
+from gateway.rules.levels import NEWEST
 from gateway.store.faults import describe
 from gateway.store.log import Log, confirm_head
 from gateway.store.sqlite import Sqlite
+from gateway.workflows.law import level_of
+from gateway.workflows.state import Memo, State
 
 POLL_SECONDS = 1.0
 SILENCE_SECONDS_MAX = 10.0
@@ -69,6 +72,10 @@ class Follower:
         poll.register(self._interrupt, select.POLLIN)
         poll.poll(POLL_SECONDS * 1000)
 
+    def _unknown_level(self) -> str | None:
+        with self._log.database.reading() as db:
+            return "LEVEL_UNKNOWN" if level_of(State(db, Memo())) > NEWEST else None
+
     def _poll(self) -> None:
         if self._closing:
             return
@@ -76,7 +83,7 @@ class Follower:
             head = self._log.refresh()
             # Even with nothing new: it shows whether the standby answers.
             confirm_head(self._log.database, head)
-            trouble = "LEDGER_READ_ONLY" if head.hold else None
+            trouble = "LEDGER_READ_ONLY" if head.hold else self._unknown_level()
         except Exception as error:
             trouble = error.reason if isinstance(error, ErrataError) else ErrataError.reason
             if trouble != self._trouble:

@@ -10,12 +10,12 @@ from typing import Any
 from gateway.errors import BadInput
 from gateway.files.tables import write_csv
 from gateway.rules.prices import decimal
-from gateway.rules.times import format_time, iso_trade_date
+from gateway.rules.times import format_time
 from gateway.rules.trade import Side, Trade
 from gateway.v1.follow_up_pb2 import Owed
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, SOURCE_PANEL, Duty, Effect
 from gateway.wire.effects import CHANGES, DETERMINATIONS, cash_change, effect_before, effect_of
-from gateway.wire.trades import GROUND, OUTCOME, TRADE
+from gateway.wire.trades import GROUND, OUTCOME, TRADE, name_of
 
 _Row = dict[str, Any]
 _NOTIFY = {Side.BUYER: Duty.DUTY_NOTIFY_BUYER, Side.SELLER: Duty.DUTY_NOTIFY_SELLER}
@@ -50,7 +50,7 @@ def _rows(owed: Owed) -> Iterator[tuple[str, _Row]]:
         "ruling": owed.ruling.entry,
         "exchange": trade.exchange,
         "trade_id": trade.trade_id,
-        "trade_date": iso_trade_date(trade.time),
+        "trade_date": name_of(trade).trade_date,
         "series": trade.series,
         "time": format_time(trade.time),
         "price": decimal(trade.price),

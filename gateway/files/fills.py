@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from gateway.errors import BadInput
 from gateway.files.headers import Layout
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.files.records import fields_of, records_in
+from gateway.files.records import fields_of, records_in, values_of
 from gateway.files.sheet import Sheet
 from gateway.files.time_column import time_column
 from gateway.files.words import squeezed
 from gateway.rules.prices import Price
-from gateway.rules.times import trade_date
+from gateway.rules.sessions import session_date
+from gateway.rules.text import is_plain
 from gateway.rules.trade import Side
 
 # In a router's books, the execution id is the one that it was sent, and not the exchange's id for the trade.
@@ -64,7 +65,9 @@ def read_fills(path: Path | str, options: ReadOptions = DEFAULTS) -> list[Fill]:
     fields = list(fields_of(Fill))
     if "trade_date" not in sheet:
         if "time" in sheet:
-            given["trade_date"] = list(map(trade_date, time_column(sheet, "time", required=True).tolist()))
+            given["exchange"] = list(values_of(sheet, fields[0]))
+            times = time_column(sheet, "time", required=True).tolist()
+            given["trade_date"] = list(map(session_date, given["exchange"], times))
         elif "date" in sheet:
             fields = [field._replace(name="date") if field.name == "trade_date" else field for field in fields]
         else:
@@ -74,7 +77,7 @@ def read_fills(path: Path | str, options: ReadOptions = DEFAULTS) -> list[Fill]:
         sheet.fault(unnamed, ids[0], "a fill needs an exec_id or a trade_id")
     # No id in the ledger has one, so the fill would match no notice, and a bust of it would pass unseen.
     for name in ids:
-        if hidden := [place for place, fill in enumerate(fills) if not getattr(fill, name).isprintable()]:
+        if hidden := [place for place, fill in enumerate(fills) if not is_plain(getattr(fill, name))]:
             sheet.fault(hidden, name, "it holds a control or invisible character")
     sheet.check()
     return fills

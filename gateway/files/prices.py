@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,41 +13,63 @@ from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.files.records import fields_of, records_in
 from gateway.files.sheet import Sheet
 from gateway.files.words import is_nothing
+from gateway.rules.checks import InvalidTrade, check_official_market
 from gateway.rules.prices import Price
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.times import Nanos
 from gateway.rules.trade import Trade
+from gateway.wire.official_prices import Given
 
+_PRICES = ("official_price", "official_bid", "official_ask")
 _LAYOUT = Layout(
     required=("official_price",),
-    optional=("official_price", "trade_id", "series", "time", "basis"),
+    optional=(*_PRICES, "trade_id", "series", "time", "basis"),
     unused=("trades", "contracts", "price_low", "price_high", "why", "quotes_before", "quotes_after", "published"),
-    prices=("official_price", "price_low", "price_high"),
+    prices=(*_PRICES, "price_low", "price_high"),
 )
 
 
 class PriceRow(NamedTuple):
     """A price for one trade, or for a series: at one look-up time if `time` is given, and otherwise at any."""
 
-    official_price: Price
+    official_price: Price | None
     trade_id: str = ""
     series: str = ""
     time: Nanos | None = None
     basis: str = ""
     row: int = 0
+    # In place of `official_price`.
+    official_bid: Price | None = None
+    official_ask: Price | None = None
+
+    @property
+    def given(self) -> Given:
+        return (self.official_bid or 0, self.official_ask or 0) if self.official_price is None else self.official_price
+
+    @property
+    def prices(self) -> dict[str, Any]:
+        """As a trade has them."""
+        return {name: getattr(self, name) for name in _PRICES}
 
 
 def read_prices(path: Path | str, options: ReadOptions = DEFAULTS) -> list[PriceRow]:
     """Rows with no price are skipped: a worksheet may be filled in a part at a time."""
     sheet = Sheet(path, _LAYOUT, options)
-    sheet.require("official_price")
+    sheet.require(*(_PRICES[1:] if any(name in sheet for name in _PRICES[1:]) else _PRICES[:1]))
     if not any(name in sheet for name in ("trade_id", "series", "root")):
         raise BadInput(f"{path}: no column for trade_id or series, to say what each price is for")
-    prices = sheet.texts("official_price")
-    sheet.keep(np.array([not is_nothing(text) for text in prices.values], np.bool_)[prices.codes])
+    columns = [sheet.texts(name) for name in _PRICES if name in sheet]
+    filled = [np.array([not is_nothing(text) for text in each.values], np.bool_)[each.codes] for each in columns]
+    sheet.keep(np.logical_or.reduce(filled))
     rows = records_in(sheet, PriceRow, fields_of(PriceRow), {"row": sheet.rows.tolist()})
     if aimless := [place for place, row in enumerate(rows) if not row.trade_id and not row.series]:
         sheet.fault(aimless, "series" if "series" in sheet else "trade_id", "a price needs a trade_id or a series")
+    for place, row in enumerate(rows):
+        try:
+            if row.official_bid is not None or row.official_ask is not None:
+                check_official_market(*row.prices.values())
+        except InvalidTrade as error:
+            sheet.fault([place], error.field, f"it {error.problem}")
     sheet.check()
     return rows
 
@@ -59,7 +81,7 @@ def with_prices(
     rows: dict[tuple[str, str, Nanos | None], PriceRow] = {}
     for row in read_prices(path, options):
         first = rows.setdefault((row.trade_id, row.series, row.time), row)
-        if first.official_price != row.official_price:
+        if first.prices != row.prices:
             raise BadInput(
                 f"{path}, row {row.row}, column official_price: row {first.row} gives another price for this"
             )
@@ -73,7 +95,7 @@ def with_prices(
                     f"{path}, row {found.row}, column trade_id: several trades have the id {found.trade_id!r}; "
                     "add the series or the look-up time"
                 )
-            trade = trade._replace(official_price=found.official_price, provider_priced=provider)
+            trade = trade._replace(**found.prices, provider_priced=provider)
         trades.append(trade)
     if unused := [row.row for row in rows.values() if row.row not in used]:
         more = f" (and {len(unused) - 1:,} more)" if len(unused) > 1 else ""

@@ -35,6 +35,8 @@ _KINDS_BY_NAME = {
     "series": "series",
     "root": "root",
 }
+# The gateway sets it.
+_NO_COLUMN = ("next_day",)
 
 
 class Field(NamedTuple):
@@ -66,7 +68,7 @@ def fields_of(record: type[NamedTuple]) -> tuple[Field, ...]:
 
 
 def layout_of(record: type[NamedTuple]) -> Layout:
-    fields = fields_of(record)
+    fields = [field for field in fields_of(record) if field.name not in _NO_COLUMN]
     return Layout(
         required=[field.name for field in fields if field.required],
         optional=[field.name for field in fields if not field.required],
@@ -117,7 +119,7 @@ def write_records(path: Path | str, record: type[Record], records: Iterable[Reco
     used = [
         (place, field.name, _WRITERS.get(field.kind))
         for place, field in enumerate(fields_of(record))
-        if field.required or any(row[place] != field.default for row in rows)
+        if field.required or (field.name not in _NO_COLUMN and any(row[place] != field.default for row in rows))
     ]
     cells = (
         {name: write(row[place]) if write and row[place] is not None else row[place] for place, name, write in used}

@@ -14,7 +14,7 @@ def bursts(filings: Iterable[Case]) -> set[TradeKey]:
     for case in filings:
         trade = case.trade
         if trade.filed_by is not None and trade.is_customer(trade.filed_by) and (firm := trade.firm(trade.filed_by)):
-            by_firm[trade.exchange, firm][trade.key] = case
+            by_firm[trade.exchange, firm][case.key] = case
     found: set[TradeKey] = set()
     for cases in by_firm.values():
         ordered = sorted((_order_time(case), key) for key, case in cases.items())

@@ -1,13 +1,13 @@
 """The US market calendar: holidays, early closes and one-off closures."""
 
 import hashlib
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
-from importlib.resources import files
 
+from gateway.rules.documents import Document, shipped_calendar
 from gateway.rules.rulebook import NoRuleInForce
+from gateway.rules.rulebook_values import build
 from gateway.rules.times import Nanos, new_york_time
 
 REGULAR_CLOSE = time(16)
@@ -62,13 +62,20 @@ class Calendar:
             raise OutsideCalendar(f"{day} is outside the market calendar, {self.years[0]} to {self.years[-1]}")
 
 
-def _checked_in() -> Calendar:
-    table = tomllib.loads((files("gateway.rules") / "calendar.toml").read_text("utf-8"))
-    return Calendar(
-        range(table["first_year"], table["last_year"] + 1),
-        frozenset(map(date.fromisoformat, table["closed"])),
-        {date.fromisoformat(day): clock for day, clock in table["early_closes"].items()},
-    )
+@dataclass(frozen=True)
+class _Written:
+    first_year: int
+    last_year: int
+    closed: frozenset[date]
+    early_closes: dict[date, time]
 
 
-CALENDAR = _checked_in()
+def read_calendar(document: Document) -> Calendar:
+    """Raises ValueError."""
+    written = build(_Written, document, "the calendar")
+    if not 2000 <= written.first_year <= written.last_year < 2099:
+        raise ValueError("the calendar's years must run forwards, from 2000 to 2098 at most")
+    return Calendar(range(written.first_year, written.last_year + 1), written.closed, written.early_closes)
+
+
+CALENDAR = read_calendar(shipped_calendar())

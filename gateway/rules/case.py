@@ -6,15 +6,17 @@ from typing import NamedTuple
 from gateway.rules.calendar import Calendar
 from gateway.rules.circumstances import Circumstances
 from gateway.rules.harmonised import Harmonised
+from gateway.rules.levels import NEWEST
 from gateway.rules.prices import Money, Price
 from gateway.rules.quotes import Quote, QuoteBook
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
+from gateway.rules.sessions import session_start
 from gateway.rules.times import Nanos
-from gateway.rules.trade import Trade
+from gateway.rules.trade import Trade, TradeKey
 
 
 class Theoretical(NamedTuple):
-    """What paragraph (b) found. With no price, an Official must set one, or else the trade is inside the market."""
+    """What paragraph (b) found. There is no price where the trade is inside the market, or one is yet to be set."""
 
     price: Price | None
     paragraph: str
@@ -23,6 +25,7 @@ class Theoretical(NamedTuple):
     lookup_time: Nanos
     quote: Quote | None
     by_official: bool = False
+    needs_price: bool = False
 
 
 @dataclass(slots=True)
@@ -34,6 +37,15 @@ class Case:
     quotes: QuoteBook
     calendar: Calendar
     circumstances: Circumstances
+    level: int = NEWEST
+
+    @property
+    def key(self) -> TradeKey:
+        return self.trade.key_at(self.level)
+
+    def quoted_since(self, time: Nanos) -> Nanos:
+        """Quotes from before this are of an earlier trading day than `time`."""
+        return session_start(self.trade.exchange, time, self.level)
 
     def unpriced(self, outcome: Outcome, paragraph: str, explanation: str) -> Ruling:
         """A ruling for which no price was looked at."""
@@ -49,7 +61,7 @@ class Case:
         adjusted_price: Price | None = None,
         fee: Money | None = None,
     ) -> Ruling:
-        price, _, basis, lookup_time, quote, by_official = theoretical
+        price, _, basis, lookup_time, quote, by_official, needs_price = theoretical
         fields = (
             self.trade,
             self.ground,
@@ -63,6 +75,6 @@ class Case:
             fee,
             lookup_time,
             quote,
-            by_official and price is not None,
+            by_official and not needs_price,
         )
         return Ruling._make(fields)

@@ -11,7 +11,7 @@ from gateway.rules.theoretical_price import theoretical_price
 def catastrophic_error(case: Case) -> Ruling:
     trade, rule = case.trade, case.rule
     if trade.filed_at is not None:
-        deadline = catastrophic_deadline(trade, rule, case.calendar)
+        deadline = catastrophic_deadline(trade, rule, case.calendar, case.level)
         if late := untimely(case, "Filed", trade.filed_at, deadline):
             return late
     theoretical = theoretical_price(case)

@@ -6,11 +6,10 @@ from operator import attrgetter
 
 from gateway.rules.prices import PRICE_MAX, dollars
 from gateway.rules.series import parse_series
+from gateway.rules.text import REASON_MAX, TEXT_MAX, is_plain, text_problem
 from gateway.rules.times import TIME_MAX, TIME_MIN
 from gateway.rules.trade import Capacity, ClassKind, Remedy, Side, Trade
 
-TEXT_MAX = 64
-REASON_MAX = 500
 QUANTITY_MAX = 5_000_000
 # Quantity times multiplier. Any price times this fits a signed 64-bit integer.
 UNITS_MAX = 500_000_000
@@ -38,7 +37,7 @@ def check_trade(trade: Trade) -> None:
     _check_execution(trade)
     names = _names(trade)
     joined = "".join(names)
-    if len(joined) > TEXT_MAX or " " in joined or not joined.isprintable():
+    if len(joined) > TEXT_MAX or " " in joined or not is_plain(joined):
         for field, text in zip(_NAMES, names, strict=True):
             _check_text(field, text)
     _check_orders(trade)
@@ -53,13 +52,16 @@ def check_trade(trade: Trade) -> None:
         _check_earlier_facts(trade)
 
 
-def text_problem(text: str, longest: int = TEXT_MAX) -> str:
-    """Why text cannot be stored and shown as it is, if it cannot."""
-    if len(text) > longest:
-        return f"is longer than {longest} characters"
-    if not text.isprintable():
-        return "holds a control or invisible character"
-    return "starts or ends with a space" if text != text.strip() else ""
+def check_official_market(price: int | None, bid: int | None, ask: int | None) -> None:
+    """For Theoretical Price given as a bid and an ask."""
+    if price is not None:
+        raise InvalidTrade("official_price", "cannot go with official_bid and official_ask: give it or the pair")
+    if bid is None or ask is None:
+        raise InvalidTrade("official_bid" if bid is None else "official_ask", "is needed too; a bid of 0 is no bid")
+    _check_price("official_bid", bid, least=0)
+    _check_price("official_ask", ask)
+    if bid > ask:
+        raise InvalidTrade("official_bid", "is above official_ask")
 
 
 @lru_cache(maxsize=1024)
@@ -146,7 +148,9 @@ def _check_special_facts(trade: Trade) -> None:
         _check_time("trigger_nullified_at", trade.trigger_nullified_at)
         if not trade.stop_trigger_id:
             raise InvalidTrade("stop_trigger_id", "is needed with trigger_nullified_at")
-    if trade.provider_priced and trade.official_price is None:
+    if trade.official_bid is not None or trade.official_ask is not None:
+        check_official_market(trade.official_price, trade.official_bid, trade.official_ask)
+    if trade.provider_priced and not trade.is_priced:
         raise InvalidTrade("official_price", "is needed with provider_priced")
 
 

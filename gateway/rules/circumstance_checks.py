@@ -3,10 +3,11 @@
 from dataclasses import fields
 from typing import Any
 
-from gateway.rules.checks import QUANTITY_MAX, mic_problem, series_problem, text_problem
+from gateway.rules.checks import QUANTITY_MAX, mic_problem, series_problem
 from gateway.rules.circumstances import Circumstances, InstrumentKind, InvalidCircumstance
 from gateway.rules.prices import PRICE_MAX, dollars
 from gateway.rules.series import ROOT, root_of
+from gateway.rules.text import text_problem
 from gateway.rules.times import TIME_MAX, TIME_MIN
 from gateway.rules.trade import Remedy
 

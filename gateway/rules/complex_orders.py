@@ -7,6 +7,7 @@ from datetime import date
 
 from gateway.rules.case import Case
 from gateway.rules.harmonised import ComplexOrders, Harmonised
+from gateway.rules.levels import ONE_FEE_A_REQUEST
 from gateway.rules.obvious_error import Claim, adjust_or_bust
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
 from gateway.rules.spreads import missing_fact, net_limit_passed, spread_test
@@ -24,7 +25,7 @@ def with_complex_orders(cases: Sequence[Case], rulings: Sequence[Ruling]) -> lis
     orders: defaultdict[tuple[str, date, str], list[int]] = defaultdict(list)
     for place, case in enumerate(cases):
         if case.trade.complex_id:
-            orders[case.trade.exchange, case.trade.key.trade_date, case.trade.complex_id].append(place)
+            orders[case.trade.exchange, case.key.trade_date, case.trade.complex_id].append(place)
     together = list(rulings)
     for places in orders.values():
         for place, ruling in zip(places, _order([cases[p] for p in places], [rulings[p] for p in places]), strict=True):
@@ -44,23 +45,25 @@ def _order(cases: list[Case], legs: list[Ruling]) -> list[Ruling]:
     against_complex = any(case.trade.against_complex for case in cases)
     if not legs_are_tied(rule, ground, against_complex):
         return legs
-    if rule.complex_orders is ComplexOrders.AMENDMENT_OF_2017:
-        if any(case.trade.stock_option for case in cases):
-            return _amended(cases, legs, STOCK_OPTION)
-        return _amended(cases, legs, AGAINST_COMPLEX if against_complex else AGAINST_LEGS)
-    paragraph = rule.citations.all_legs or ALL_LEGS
+    amended, paragraph = rule.complex_orders is ComplexOrders.AMENDMENT_OF_2017, rule.citations.all_legs or ALL_LEGS
+    if amended:
+        stock_option = any(case.trade.stock_option for case in cases)
+        paragraph = STOCK_OPTION if stock_option else AGAINST_COMPLEX if against_complex else AGAINST_LEGS
+    if any(leg.ground is Ground.HALT for leg in legs):
+        return [leg if leg.ground is Ground.HALT else busted(leg, paragraph, "a leg traded in a halt") for leg in legs]
+    if amended:
+        return _together(cases, legs if cases[0].level >= ONE_FEE_A_REQUEST else _one_charge(legs), paragraph)
     if any(leg.outcome in CHANGES for leg in legs):
-        return [_busted(leg, paragraph, "two complex orders traded and a leg is an Obvious Error") for leg in legs]
+        return [busted(leg, paragraph, "two complex orders traded and a leg is an Obvious Error") for leg in legs]
     return _waiting(cases, legs, paragraph) or legs
 
 
-def _amended(cases: list[Case], legs: list[Ruling], paragraph: str) -> list[Ruling]:
-    """The order is one claim: it draws one charge if no leg is a Catastrophic Error, and otherwise none."""
+def _one_charge(legs: list[Ruling]) -> list[Ruling]:
+    """At level 1 only an order is a request. It draws one charge if no leg is a Catastrophic Error, else none."""
     charged = [place for place, leg in enumerate(legs) if leg.fee is not None]
     # By id and not by place, since the desk rules each leg in turn with the others behind it.
     payer = min(charged, key=lambda place: legs[place].trade.trade_id) if len(charged) == len(legs) else None
-    legs = [leg if place == payer or leg.fee is None else _uncharged(leg) for place, leg in enumerate(legs)]
-    return _together(cases, legs, paragraph)
+    return [leg if place == payer or leg.fee is None else _uncharged(leg) for place, leg in enumerate(legs)]
 
 
 def _uncharged(leg: Ruling) -> Ruling:
@@ -78,11 +81,11 @@ def _together(cases: list[Case], legs: list[Ruling], paragraph: str) -> list[Rul
         qualifies, working = spread_test(cases)
         legs = [_noting(leg, working) if qualifies else _left_standing(leg, working) for leg in legs]
     if any(leg.outcome is Outcome.NULLIFIED for leg in legs):
-        return [_busted(leg, paragraph, "a leg of the order is nullified") for leg in legs]
+        return [busted(leg, paragraph, "a leg of the order is nullified") for leg in legs]
     if waiting := _waiting(cases, legs, paragraph):
         return waiting
     if passed := net_limit_passed(legs):
-        return [_busted(leg, paragraph, passed) for leg in legs]
+        return [busted(leg, paragraph, passed) for leg in legs]
     return legs
 
 
@@ -124,7 +127,7 @@ def _left_standing(leg: Ruling, working: str) -> Ruling:
     )
 
 
-def _busted(leg: Ruling, paragraph: str, why: str) -> Ruling:
+def busted(leg: Ruling, paragraph: str, why: str) -> Ruling:
     explanation = f"Alone, this leg would be ruled so: {leg.explanation} But {why}, so every leg is nullified."
     if leg.outcome is Outcome.NULLIFIED:
         explanation = f"{leg.explanation} Every leg of the order is nullified."

@@ -1,16 +1,18 @@
 """When a filing is due: paragraphs (c)(2) and (d)(2), and the next morning's cut-off."""
 
 from calendar import FRIDAY
-from datetime import date
+from datetime import date, time
 from typing import NamedTuple
 
 from gateway.rules.calendar import CALENDAR, Calendar
 from gateway.rules.case import Case
 from gateway.rules.earlier.provisions import Earlier
 from gateway.rules.harmonised import Harmonised
+from gateway.rules.levels import EXTENSION_FOR_THE_ROUTED_SIDE, NEWEST, OVERNIGHT_SESSION
 from gateway.rules.rulebook import NoRuleInForce
 from gateway.rules.ruling import Ground, Outcome, Ruling
 from gateway.rules.series import parse_series
+from gateway.rules.sessions import OVERNIGHT_EXCHANGE
 from gateway.rules.times import Nanos, clock_time, format_span, format_time, trade_date
 from gateway.rules.trade import Trade
 
@@ -22,8 +24,17 @@ class Deadline(NamedTuple):
     working: str
 
 
+def filing_deadline(case: Case, start: Nanos, since: str = "the execution") -> Deadline:
+    return obvious_deadline(case.trade, case.rule, start, since, case.calendar, case.level)
+
+
 def obvious_deadline(
-    trade: Trade, rule: Harmonised, start: Nanos, since: str = "the execution", calendar: Calendar = CALENDAR
+    trade: Trade,
+    rule: Harmonised,
+    start: Nanos,
+    since: str = "the execution",
+    calendar: Calendar = CALENDAR,
+    level: int = NEWEST,
 ) -> Deadline:
     """Paragraph (c)(2), for the side that filed. Paragraphs (g) and (i) run the same clock from a later start."""
     if rule.earlier is not None:
@@ -32,17 +43,18 @@ def obvious_deadline(
         window, paragraph, who = rule.customer_window, "(c)(2)(A)", "a Customer"
     else:
         window, paragraph, who = rule.non_customer_window, "(c)(2)(B)", "a non-Customer"
-    if trade.is_linkage and trade.origin_filed_at is not None and trade.origin_filed_at <= start + window:
+    routed = trade.is_linkage and (level < EXTENSION_FOR_THE_ROUTED_SIDE or trade.routed_side in (None, trade.filed_by))
+    if routed and trade.origin_filed_at is not None and trade.origin_filed_at <= start + window:
         window, paragraph, who = window + rule.linkage_extension, "(c)(2)(C)", f"the linkage trade of {who}"
     return Deadline(start + window, paragraph, f"{format_span(window)} from {since} for {who}")
 
 
-def catastrophic_deadline(trade: Trade, rule: Harmonised, calendar: Calendar) -> Deadline:
+def catastrophic_deadline(trade: Trade, rule: Harmonised, calendar: Calendar, level: int = NEWEST) -> Deadline:
     """Paragraph (d)(2)."""
     day = trade_date(trade.time)
     if rule.earlier is not None:
-        return _earlier_catastrophic_deadline(trade, rule, rule.earlier, calendar)
-    if trade.extended_hours and (session := rule.extended_hours):
+        return _earlier_catastrophic_deadline(trade, rule, rule.earlier, calendar, level)
+    if (session := rule.extended_hours) and (trade.extended_hours or _is_overnight(trade, session.close, level)):
         close = clock_time(day, session.close)
         if trade.time > close:
             close = calendar.next_day_at(day, session.close)
@@ -52,11 +64,11 @@ def catastrophic_deadline(trade: Trade, rule: Harmonised, calendar: Calendar) ->
         close = class_close(trade, rule, calendar)
         working = f"{format_span(rule.expiry_window)} after the close on the series' expiry day"
         return Deadline(close + rule.expiry_window, "(d)(2)", working)
-    return morning_cutoff(trade, rule, calendar, "(d)(2)")
+    return morning_cutoff(trade, rule, calendar, "(d)(2)", level)
 
 
-def morning_cutoff(trade: Trade, rule: Harmonised, calendar: Calendar, paragraph: str) -> Deadline:
-    due = calendar.next_day_at(trade_date(trade.time), rule.morning_cutoff)
+def morning_cutoff(trade: Trade, rule: Harmonised, calendar: Calendar, paragraph: str, level: int = NEWEST) -> Deadline:
+    due = calendar.next_day_at(trade.key_at(level).trade_date, rule.morning_cutoff)
     return Deadline(due, paragraph, f"{rule.morning_cutoff:%H:%M} in New York on the next trading day")
 
 
@@ -92,6 +104,12 @@ def untimely(case: Case, act: str, time: Nanos | None, deadline: Deadline) -> Ru
     return case.unpriced(Outcome.UNTIMELY, deadline.paragraph, working)
 
 
+def _is_overnight(trade: Trade, close: time, level: int) -> bool:
+    """The trade's time shows it, whether or not the trade is marked."""
+    in_session = trade.exchange == OVERNIGHT_EXCHANGE and trade.time <= clock_time(trade.key.trade_date, close)
+    return in_session and level >= OVERNIGHT_SESSION
+
+
 def _earlier_deadline(trade: Trade, rule: Harmonised, earlier: Earlier, calendar: Calendar) -> Deadline:
     """Every clock ran from the execution, and a linkage trade got no longer."""
     side, paragraph, window = trade.filed_by, earlier.paragraphs.filing, rule.non_customer_window
@@ -107,12 +125,14 @@ def _earlier_deadline(trade: Trade, rule: Harmonised, earlier: Earlier, calendar
     return Deadline(trade.time + window, paragraph, f"{format_span(window)} from the execution")
 
 
-def _earlier_catastrophic_deadline(trade: Trade, rule: Harmonised, earlier: Earlier, calendar: Calendar) -> Deadline:
+def _earlier_catastrophic_deadline(
+    trade: Trade, rule: Harmonised, earlier: Earlier, calendar: Calendar, level: int
+) -> Deadline:
     if Ground.CATASTROPHIC not in earlier.grounds:
         raise NoRuleInForce("the rule in force has no Catastrophic Error")
     day, paragraph, cutoff = trade_date(trade.time), rule.citations.catastrophic_filing, earlier.expiry_cutoff
     if cutoff is None or not _is_last_day(trade, day, earlier, calendar):
-        return morning_cutoff(trade, rule, calendar, paragraph)
+        return morning_cutoff(trade, rule, calendar, paragraph, level)
     return Deadline(clock_time(day, cutoff), paragraph, f"{cutoff:%H:%M} in New York on the series' last trading day")
 
 

@@ -24,6 +24,8 @@ class ComplexOrders(StrEnum):
 
 
 class Seat(StrEnum):
+    """Those of the shipped rulebooks. An exchange may name others."""
+
     STAFF = "staff"
     REGULATORY_OFFICER = "regulatory_officer"
     MARKET_MAKER = "market_maker"
@@ -34,9 +36,17 @@ class Seat(StrEnum):
 
 @dataclass(frozen=True)
 class Seats:
-    seat: Seat
+    seat: str
     count: int
     or_more: bool = False
+    # It is held by the exchange's own people, who name no firm. Unless stated, that is so of two seats only.
+    exchange_staff: bool | None = None
+
+    @property
+    def needs_firm(self) -> bool:
+        if self.exchange_staff is None:
+            return self.seat not in (Seat.STAFF, Seat.REGULATORY_OFFICER)
+        return not self.exchange_staff
 
 
 @dataclass(frozen=True)

@@ -5,38 +5,38 @@ from collections.abc import Iterable, Iterator
 
 from gateway.rules.case import Case
 from gateway.rules.circumstances import InvalidCircumstance, during
-from gateway.rules.quotes import Quote, QuoteBook
-from gateway.rules.times import Nanos, day_start
+from gateway.rules.quotes import Quote
+from gateway.rules.times import Nanos
 
 
 def market_before(case: Case, time: Nanos) -> Quote | None:
     """The market strictly before `time`. Quotes of an earlier day do not count."""
     if case.quotes.rows_by_exchange(case.trade.series):
-        standing = standing_quotes(case.quotes, case.trade.series, time)
+        standing = standing_quotes(case, case.trade.series, time)
         if standing:
             return _best(case, standing.values(), time)
     last = case.quotes.last(case.trade.series, time)
-    return last if last is not None and last.time >= day_start(time) else None
+    return last if last is not None and last.time >= case.quoted_since(time) else None
 
 
 def markets_during(case: Case, start: Nanos, end: Nanos) -> Iterator[Quote]:
     """Every market that stood at some moment from `start` up to, but not at, `end`."""
     quotes, series = case.quotes, case.trade.series
-    midnight = day_start(end - 1)
-    start = max(start, midnight)
+    since = case.quoted_since(end - 1)
+    start = max(start, since)
     rows = quotes.rows(series, start, end)
-    if quotes.rows_by_exchange(series) and standing_quotes(quotes, series, end):
+    if quotes.rows_by_exchange(series) and standing_quotes(case, series, end):
         yield from _replayed(case, map(quotes.quote, rows), start, end)
         return
     yield from map(quotes.quote, rows)
     if not rows or quotes.quote(rows[0]).time > start:
         before = quotes.last(series, start)
-        if before is not None and before.time >= midnight:
+        if before is not None and before.time >= since:
             yield before
 
 
 def _replayed(case: Case, published: Iterable[Quote], start: Nanos, end: Nanos) -> Iterator[Quote]:
-    standing = standing_quotes(case.quotes, case.trade.series, start)
+    standing = standing_quotes(case, case.trade.series, start)
     moment = start
     for quote in published:
         if not quote.exchange:
@@ -49,9 +49,10 @@ def _replayed(case: Case, published: Iterable[Quote], start: Nanos, end: Nanos) 
     yield _best(case, standing.values(), end)
 
 
-def standing_quotes(quotes: QuoteBook, series: str, time: Nanos) -> dict[str, Quote]:
+def standing_quotes(case: Case, series: str, time: Nanos) -> dict[str, Quote]:
     """Each exchange's last quote of the day strictly before `time`."""
-    today = quotes.rows(series, day_start(time), time)
+    quotes = case.quotes
+    today = quotes.rows(series, case.quoted_since(time), time)
     standing = {}
     for exchange, rows in quotes.rows_by_exchange(series).items():
         place = bisect_left(rows, today.stop)

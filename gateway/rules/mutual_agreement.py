@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gateway.rules.case import Case
 from gateway.rules.deadlines import morning_cutoff
+from gateway.rules.levels import AGREEMENT_WITHOUT_A_REASON, NEWEST
 from gateway.rules.market import market_before
 from gateway.rules.prices import Price, dollars
 from gateway.rules.ruling import Outcome, Ruling
@@ -20,11 +21,11 @@ def mutual_agreement(case: Case) -> Ruling:
     if trade.agreed_remedy is None:
         return case.unpriced(Outcome.NOT_REVIEWABLE, _PARAGRAPH, "No agreement is recorded for the trade.")
     if trade.filed_at is not None:
-        cutoff = morning_cutoff(trade, case.rule, case.calendar, _PARAGRAPH)
+        cutoff = morning_cutoff(trade, case.rule, case.calendar, _PARAGRAPH, case.level)
         if trade.filed_at >= cutoff.time:
             why = f"Conveyed at {format_time(trade.filed_at)}, not before {format_time(cutoff.time)}: {cutoff.working}."
             return case.unpriced(Outcome.UNTIMELY, _PARAGRAPH, why)
-    if case.rule.agreement_details_required and (missing := missing_details(trade)):
+    if case.rule.agreement_details_required and (missing := missing_details(trade, case.level)):
         return case.unpriced(Outcome.NOT_REVIEWABLE, _PARAGRAPH, f"The notice lacks {', '.join(missing)}.")
     if waiting := unconfirmed(trade):
         why = f"The agreement waits for confirmation by the {' and the '.join(waiting)}."
@@ -37,10 +38,10 @@ def mutual_agreement(case: Case) -> Ruling:
     return _adjust(case, trade.agreed_price, quantity, part)
 
 
-def missing_details(trade: Trade) -> list[str]:
+def missing_details(trade: Trade, level: int = NEWEST) -> list[str]:
     """The fields that the circular's details need and the notice lacks. Any valid trade has the rest of the eleven."""
     needed = ["filed_by", "buyer_firm", "seller_firm", "buyer_broker", "seller_broker"]
-    if trade.agreed_remedy is Remedy.ADJUST:
+    if level < AGREEMENT_WITHOUT_A_REASON and trade.agreed_remedy is Remedy.ADJUST:
         needed.append("agreed_reason")
     return [field for field in needed if not getattr(trade, field)]
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gateway.rules.case import Case
-from gateway.rules.deadlines import late_filing, morning_cutoff, obvious_deadline, untimely
+from gateway.rules.deadlines import filing_deadline, late_filing, morning_cutoff, untimely
 from gateway.rules.remedies import adjust, price_test, size_modified_adjustment
 from gateway.rules.rulebook_values import Table
 from gateway.rules.ruling import Outcome, Ruling
@@ -25,7 +25,7 @@ class Claim(NamedTuple):
 
 def obvious_claim(case: Case) -> Claim | Ruling:
     """Paragraphs (c)(1) and (c)(2)."""
-    late = late_filing(case, obvious_deadline(case.trade, case.rule, case.trade.time))
+    late = late_filing(case, filing_deadline(case, case.trade.time))
     return late or Claim("(c)(1)", case.rule.obvious_minimum)
 
 
@@ -33,7 +33,7 @@ def own_motion(case: Case) -> Ruling:
     """Paragraph (c)(3): the same test and remedy with no filing deadline, until the next morning."""
     trade = case.trade
     if trade.own_motion_at is not None:
-        cutoff = morning_cutoff(trade, case.rule, case.calendar, "(c)(3)")
+        cutoff = morning_cutoff(trade, case.rule, case.calendar, "(c)(3)", case.level)
         if late := untimely(case, "The Official acted", trade.own_motion_at, cutoff):
             return late
     return adjust_or_bust(case, Claim("(c)(3)", case.rule.obvious_minimum), in_burst=False)

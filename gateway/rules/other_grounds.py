@@ -1,36 +1,16 @@
-"""Grounds with no minimum error: halts, stop orders, restricted series and system malfunctions."""
+"""Grounds with no minimum error: stop orders, restricted series and system malfunctions."""
 
 from collections.abc import Callable
 
 from gateway.rules.case import Case, Theoretical
 from gateway.rules.circumstances import Malfunction, during
-from gateway.rules.deadlines import late_filing, obvious_deadline
+from gateway.rules.deadlines import filing_deadline, late_filing
 from gateway.rules.prices import dollars
 from gateway.rules.remedies import price_test
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.series import root_of
 from gateway.rules.theoretical_price import theoretical_price
-from gateway.rules.times import format_time
 from gateway.rules.trade import Remedy
-
-
-def halt(case: Case) -> Ruling:
-    """Paragraph (f). It needs no filing, so it has no deadline."""
-    trade = case.trade
-    halts = [
-        (each.start, each.exchange)
-        for each in case.circumstances.halts
-        if each.root == root_of(trade.series)
-        and each.exchange in ("", trade.exchange)
-        and each.series in ("", trade.series)
-        and during(each, trade.time)
-    ]
-    if not halts:
-        return case.unpriced(Outcome.NOT_REVIEWABLE, "(f)", "No recorded halt covers the trade.")
-    start, exchange = min(halts)
-    what = "a halt in the option on the Exchange" if exchange else "a regulatory halt in the underlying"
-    why = f"The trade came during {what}, begun at {format_time(start)}, so it is nullified."
-    return case.unpriced(Outcome.NULLIFIED, "(f)", why)
 
 
 def stop_order(case: Case) -> Ruling:
@@ -39,7 +19,7 @@ def stop_order(case: Case) -> Ruling:
     if trade.trigger_nullified_at is None:
         why = "No nullified trade is recorded as having triggered a stop order behind this one."
         return case.unpriced(Outcome.NOT_REVIEWABLE, "(i)", why)
-    deadline = obvious_deadline(trade, case.rule, trade.trigger_nullified_at, "notice of the trigger's nullification")
+    deadline = filing_deadline(case, trade.trigger_nullified_at, "notice of the trigger's nullification")
     why = "An erroneous trade, since nullified, triggered the stop order behind this one, so it is nullified."
     return late_filing(case, deadline) or case.unpriced(Outcome.NULLIFIED, "(i)", why)
 

@@ -6,18 +6,15 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from gateway.rules.appeals import deciding_panel, further_appeal, panel_for, procedure_for
-from gateway.rules.harmonised import Seat
+from gateway.rules.law import SHIPPED, Law
 from gateway.rules.prices import PRICE_MAX, Money, Price, dollars
 from gateway.rules.refusal import NotAllowed, Reason
-from gateway.rules.rulebook import rulebook_named
 from gateway.rules.ruling import CHANGES, Outcome, Ruling
-
-_EXCHANGE_SEATS = (Seat.STAFF, Seat.REGULATORY_OFFICER)
 
 
 class Member(NamedTuple):
     name: str
-    seat: Seat
+    seat: str
     # Empty for the exchange's own people.
     firm: str = ""
     # Declared. Working for a party's firm needs no declaration.
@@ -47,8 +44,8 @@ class Decision(NamedTuple):
     fee: Money | None = None
 
 
-def check_panel(ruling: Ruling, members: Sequence[Member]) -> None:
-    panel, appeals = deciding_panel(ruling) or panel_for(ruling), procedure_for(ruling)
+def check_panel(ruling: Ruling, members: Sequence[Member], law: Law = SHIPPED) -> None:
+    panel, appeals = deciding_panel(ruling, law) or panel_for(ruling, law), procedure_for(ruling, law)
 
     def refuse(why: str, reason: Reason = Reason.PANEL_COMPOSITION) -> NotAllowed:
         return NotAllowed(reason, panel.paragraph, why)
@@ -64,7 +61,8 @@ def check_panel(ruling: Ruling, members: Sequence[Member]) -> None:
             raise refuse(f"the {panel.name} needs {needed} in the {seats.seat} seat, and has {count}")
     if seated:
         raise refuse(f"the {panel.name} has no {min(seated)} seat")
-    firms = [member.firm for member in members if member.seat not in _EXCHANGE_SEATS]
+    outside = {seats.seat for seats in appeals.seats if seats.needs_firm}
+    firms = [member.firm for member in members if member.seat in outside]
     if "" in firms:
         raise refuse("each member from outside the exchange needs a firm")
     if appeals.different_firms and len(set(firms)) < len(firms):
@@ -76,16 +74,20 @@ def check_panel(ruling: Ruling, members: Sequence[Member]) -> None:
 
 
 def decide_appeal(
-    ruling: Ruling, members: Sequence[Member], motion: Motion | None = None, in_favour: Collection[str] = ()
+    ruling: Ruling,
+    members: Sequence[Member],
+    motion: Motion | None = None,
+    in_favour: Collection[str] = (),
+    law: Law = SHIPPED,
 ) -> Decision:
     """A motion carries with more than half of the whole panel. Otherwise, as with no motion, the ruling is upheld."""
-    check_panel(ruling, members)
-    panel, votes = panel_for(ruling), set(in_favour)
+    check_panel(ruling, members, law)
+    panel, votes = panel_for(ruling, law), set(in_favour)
     if strangers := votes - {member.name for member in members}:
         raise NotAllowed(Reason.INVALID_VOTE, panel.paragraph, f"{min(strangers)!r} is not on the panel")
     if motion is None and votes:
         raise NotAllowed(Reason.INVALID_VOTE, panel.paragraph, "votes in favour need a motion to change the ruling")
-    changed = None if motion is None else _as_moved(ruling, motion, panel.paragraph)
+    changed = None if motion is None else _as_moved(ruling, motion, panel.paragraph, law)
     tally = f"{len(votes)} of {len(members)} members voted to change it"
     if changed is None or 2 * len(votes) <= len(members):
         fee = panel.fee_if_upheld
@@ -96,12 +98,12 @@ def decide_appeal(
     return Decision(verdict, changed._replace(explanation=explanation), explanation)
 
 
-def conclude_appeal(ruling: Ruling, result: Motion | None, reason: str) -> Decision:
+def conclude_appeal(ruling: Ruling, result: Motion | None, reason: str, law: Law = SHIPPED) -> Decision:
     """A further appeal is heard under other rules, so its result is taken as given. With none, the ruling is upheld."""
-    paragraph = further_appeal(ruling)
+    paragraph = further_appeal(ruling, law)
     if result is None:
         return Decision(Verdict.UPHELD, ruling, f"The appeal under {paragraph} upheld the ruling. Reason: {reason}")
-    changed = _as_moved(ruling, result, paragraph)
+    changed = _as_moved(ruling, result, paragraph, law)
     verdict = _verdict(ruling, changed)
     explanation = f"The appeal under {paragraph} {verdict} the ruling. {changed.explanation} Reason: {reason}"
     return Decision(verdict, changed._replace(explanation=explanation), explanation)
@@ -113,11 +115,11 @@ def _verdict(ruling: Ruling, changed: Ruling) -> Verdict:
     return Verdict.OVERTURNED if reversed_ else Verdict.MODIFIED
 
 
-def _as_moved(ruling: Ruling, motion: Motion, paragraph: str) -> Ruling:
+def _as_moved(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> Ruling:
     outcome, adjusted, theoretical = motion
     if theoretical is None:
         theoretical = ruling.theoretical_price
-    _check_motion(ruling, Motion(outcome, adjusted, theoretical), paragraph)
+    _check_motion(ruling, Motion(outcome, adjusted, theoretical), paragraph, law)
     repriced = theoretical is not None and theoretical != ruling.theoretical_price
     explanation = f"It set Theoretical Price at {dollars(theoretical or 0)}. " if repriced else ""
     if adjusted is not None:
@@ -137,7 +139,7 @@ def _as_moved(ruling: Ruling, motion: Motion, paragraph: str) -> Ruling:
     )
 
 
-def _check_motion(ruling: Ruling, motion: Motion, paragraph: str) -> None:
+def _check_motion(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> None:
     outcome, adjusted, theoretical = motion
     executed = ruling.trade.price
     if outcome not in (*CHANGES, Outcome.STANDS):
@@ -153,7 +155,7 @@ def _check_motion(ruling: Ruling, motion: Motion, paragraph: str) -> None:
     elif theoretical is None:
         why = "an adjustment needs a Theoretical Price"
     elif (adjusted - executed) * (theoretical - executed) <= 0:
-        paragraph = rulebook_named(ruling.rulebook).rule.citations.worse_price
+        paragraph = law.rule_behind(ruling).citations.worse_price
         why = f"{dollars(adjusted)} is no better for the erring side than the execution price"
     else:
         return

@@ -120,8 +120,6 @@ class QuoteBook:
         self._spans = {name: (edges[code], edges[code + 1]) for code, name in enumerate(names)}
         # A memoryview yields Python ints, which makes single look-ups several times quicker than numpy's.
         self._time, self._bid, self._ask = ordered.time.data, ordered.bid.data, ordered.ask.data
-        # Room for paragraph (b) to keep what it found in these quotes, for as long as they live.
-        self.findings: dict[tuple[str, Nanos, str], Any] = {}
         self._by_exchange: dict[str, dict[str, Sequence[int]]] = {}
 
     def __len__(self) -> int:

@@ -20,7 +20,7 @@ def price_test(
     With no minimums, any distance from Theoretical Price is an error.
     """
     price, executed = theoretical.price, case.trade.price
-    if price is None and theoretical.by_official:
+    if theoretical.needs_price:
         return case.priced(theoretical, Outcome.NEEDS_PRICE, theoretical.paragraph, "")
     if price is None or price == executed:
         working = "The trade stands."

@@ -1,22 +1,26 @@
 """Review trades on one ground."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from gateway.rules.burst import bursts
-from gateway.rules.calendar import CALENDAR, Calendar
+from gateway.rules.calendar import Calendar
 from gateway.rules.case import Case
 from gateway.rules.catastrophic_error import catastrophic_error
+from gateway.rules.charges import charged_once
 from gateway.rules.circumstances import ORDINARY, Circumstances
 from gateway.rules.complex_orders import with_complex_orders
 from gateway.rules.earlier.review import earlier_ruling
+from gateway.rules.halts import halt, halted
+from gateway.rules.law import SHIPPED, Law
 from gateway.rules.mutual_agreement import mutual_agreement
 from gateway.rules.obvious_error import Claim, adjust_or_bust, obvious_claim, own_motion
-from gateway.rules.other_grounds import halt, malfunction, no_such_ground, restricted_series, stop_order
+from gateway.rules.other_grounds import malfunction, no_such_ground, restricted_series, stop_order
 from gateway.rules.quotes import QuoteBook
-from gateway.rules.rulebook import Rulebook, rulebook_of
+from gateway.rules.rulebook import Rulebook
 from gateway.rules.ruling import Ground, Outcome, Ruling
 from gateway.rules.scope import out_of_scope
-from gateway.rules.significant_event import rule_in_event
+from gateway.rules.significant_event import EventReview
 from gateway.rules.terms import Period
 from gateway.rules.trade import Trade
 from gateway.rules.underlying import erroneous_print_claim, erroneous_quote_claim
@@ -44,29 +48,45 @@ def review(
     ground: Ground,
     *,
     periods: Sequence[Period] = (),
-    calendar: Calendar = CALENDAR,
+    calendar: Calendar | None = None,
     rulebook: Rulebook | None = None,
     circumstances: Circumstances = ORDINARY,
     concurrent: Sequence[Trade] = (),
+    law: Law = SHIPPED,
 ) -> list[Ruling]:
     """A ruling for each trade, in the order given.
 
     `concurrent` holds other filings under review on the same ground. They count towards a burst and get no ruling.
     `periods` matter to a Significant Market Event alone; with none, every trade is in it.
     """
+    law = law if calendar is None else replace(law, calendar=calendar)
     if ground is Ground.SME:
-        return [rule_in_event(trade, quotes, periods, rulebook, circumstances) for trade in trades]
+        event = EventReview(quotes, periods, circumstances, law)
+        return [event.rule(trade, rulebook) for trade in trades]
+    return charged_once(findings(trades, quotes, ground, law, circumstances, concurrent, rulebook), law)
+
+
+def findings(
+    trades: Sequence[Trade],
+    quotes: QuoteBook,
+    ground: Ground,
+    law: Law,
+    circumstances: Circumstances,
+    concurrent: Sequence[Trade] = (),
+    rulebook: Rulebook | None = None,
+) -> list[Ruling]:
+    """As `review`, outside an event, but with the charge of (d)(3) on every trade that could bear it."""
 
     def case_of(trade: Trade) -> Case:
-        book = rulebook or rulebook_of(trade)
-        return Case(trade, ground, book.id, book.rule, quotes, calendar, circumstances)
+        book = rulebook or law.rulebook_of(trade)
+        return Case(trade, ground, book.id, book.rule, quotes, law.calendar, circumstances, law.level)
 
     cases = [case_of(trade) for trade in trades]
     others = [case_of(trade) for trade in concurrent] if ground in _CLAIMS else []
     claims = [(case, _claim_or_ruling(case, rulebook)) for case in cases + others]
     burst = bursts(case for case, claim in claims if isinstance(claim, Claim))
     rulings = [
-        adjust_or_bust(case, claim, bool(burst) and case.trade.key in burst) if isinstance(claim, Claim) else claim
+        adjust_or_bust(case, claim, bool(burst) and case.key in burst) if isinstance(claim, Claim) else claim
         for case, claim in claims[: len(cases)]
     ]
     return with_complex_orders(cases, rulings)
@@ -79,5 +99,7 @@ def _claim_or_ruling(case: Case, pinned: Rulebook | None) -> Claim | Ruling:
         return case.unpriced(Outcome.NOT_REVIEWABLE, "Preamble", why)
     if case.rule.earlier is not None:
         return earlier_ruling(case, case.rule.earlier)
+    if ruling := halted(case):
+        return ruling
     decide = _CLAIMS.get(case.ground) or _RULED_ALONE.get(case.ground)
     return no_such_ground(case) if decide is None else out_of_scope(case) or decide(case)

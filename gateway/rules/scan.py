@@ -16,7 +16,7 @@ from gateway.rules.ruling import Ground, Outcome, Ruling
 from gateway.rules.scope import out_of_scope
 from gateway.rules.terms import Period
 from gateway.rules.theoretical_price import theoretical_price
-from gateway.rules.times import SECOND, Nanos, trade_date
+from gateway.rules.times import SECOND, Nanos
 from gateway.rules.trade import Trade, TradeKey
 
 
@@ -79,7 +79,7 @@ def _print(trade: Trade) -> tuple[str, str, int, int, int]:
 
 
 def _screen(trade: Trade, quotes: QuoteBook, period: Period) -> Ruling:
-    book = rulebook_for(trade.exchange, trade_date(trade.time))
+    book = rulebook_for(trade.exchange, trade.key.trade_date)
     case = Case(trade, Ground.SME, book.id, book.rule, quotes, CALENDAR, ORDINARY)
     if not period.holds(trade.time):
         return case.unpriced(Outcome.OUTSIDE_PERIOD, "(e)(2)", "The trade is outside the period.")

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from gateway.rules.harmonised import Harmonised
+from gateway.rules.law import SHIPPED, Law
 from gateway.rules.refusal import NotAllowed, Reason
-from gateway.rules.rulebook import rulebook_named
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
 from gateway.rules.times import Nanos, format_span
 from gateway.rules.trade import Side
@@ -28,7 +28,7 @@ def standing_ruling(history: Sequence[Recorded]) -> Recorded | None:
     return next((each for each in reversed(history) if each.ruling.outcome in _DETERMINATIONS), None)
 
 
-def check_supersedes(history: Sequence[Recorded], later: Ruling) -> None:
+def check_supersedes(history: Sequence[Recorded], later: Ruling, law: Law = SHIPPED) -> None:
     """Refuses a review's ruling that may not follow this history. A panel's decision always follows its appeal."""
     standing = standing_ruling(history)
     if standing is None:
@@ -36,22 +36,22 @@ def check_supersedes(history: Sequence[Recorded], later: Ruling) -> None:
     if later.outcome not in _DETERMINATIONS:
         raise NotAllowed(Reason.NOT_A_DETERMINATION, "", f"the outcome {later.outcome} cannot replace a ruling")
     if later.ground is Ground.MUTUAL_AGREEMENT:
-        _check_agreement(standing, later)
+        _check_agreement(standing, later, law)
     else:
-        _check_review([each for each in history if each.ruling.outcome in _DETERMINATIONS], later)
+        _check_review([each for each in history if each.ruling.outcome in _DETERMINATIONS], later, law)
 
 
-def parties_disclosed(ruling: Ruling) -> str | None:
+def parties_disclosed(ruling: Ruling, law: Law = SHIPPED) -> str | None:
     """The provision, if any, under which each party is told who the other is."""
     under_c_or_d = ruling.ground in (Ground.OBVIOUS, Ground.OWN_MOTION, Ground.CATASTROPHIC)
     if under_c_or_d and ruling.outcome in CHANGES:
-        return rulebook_named(ruling.rulebook).rule.citations.parties_disclosed
+        return law.rule_behind(ruling).citations.parties_disclosed
     return None
 
 
-def agreement_window(ruling: Ruling) -> Nanos | None:
+def agreement_window(ruling: Ruling, law: Law = SHIPPED) -> Nanos | None:
     """How long from notice the parties have to agree other terms, where the ruling's paragraph sets a time."""
-    rule = rulebook_named(ruling.rulebook).rule
+    rule = law.rule_behind(ruling)
     if ruling.paragraph == rule.citations.all_legs:
         return rule.complex_agreement_window if ruling.outcome in CHANGES else None
     return rule.earlier.agreement_windows.get(ruling.paragraph) if rule.earlier else None
@@ -64,8 +64,8 @@ def check_withdrawal(rule: Harmonised, agreed_by: Collection[Side]) -> None:
         raise NotAllowed(Reason.WITHDRAWAL_NOT_AGREED, paragraph, "a filing is withdrawn only if both parties agree")
 
 
-def _check_review(history: Sequence[Recorded], later: Ruling) -> None:
-    standing, rule = history[-1].ruling, rulebook_named(later.rulebook).rule
+def _check_review(history: Sequence[Recorded], later: Ruling, law: Law) -> None:
+    standing, rule = history[-1].ruling, law.rule_behind(later)
     if any(each.ruling.ground is later.ground for each in history):
         raise NotAllowed(Reason.ALREADY_RULED, "", f"the trade has been ruled on the ground {later.ground}")
     if later.ground is Ground.OWN_MOTION:
@@ -89,7 +89,7 @@ def _check_review(history: Sequence[Recorded], later: Ruling) -> None:
         raise NotAllowed(Reason.ALREADY_RULED, "", f"the trade is already {standing.outcome}")
 
 
-def _check_agreement(standing: Recorded, agreement: Ruling) -> None:
+def _check_agreement(standing: Recorded, agreement: Ruling, law: Law) -> None:
     ruling, conveyed_at = standing.ruling, agreement.trade.filed_at
     if ruling.outcome is Outcome.NULLIFIED and (ruling.ground in MANDATORY or ruling.paragraph == "(e)(4)"):
         raise NotAllowed(Reason.RULING_IS_FINAL, ruling.paragraph, "no agreement restores a trade nullified so")
@@ -102,7 +102,7 @@ def _check_agreement(standing: Recorded, agreement: Ruling) -> None:
         ruling.affected_quantity,
     ):
         raise NotAllowed(Reason.ALREADY_RULED, "", f"the trade is already {ruling.outcome} on those terms")
-    window = agreement_window(ruling)
+    window = agreement_window(ruling, law)
     if window is None or standing.notified_at is None or conveyed_at is None:
         return
     if conveyed_at > standing.notified_at + window:

@@ -2,32 +2,19 @@
 
 from gateway.rules.case import Case, Theoretical
 from gateway.rules.circumstances import SettlementQuote
+from gateway.rules.halts import halts_of
+from gateway.rules.levels import REOPENINGS
 from gateway.rules.market import market_before, markets_during
 from gateway.rules.prices import Price, dollars
 from gateway.rules.quotes import Quote
 from gateway.rules.times import Nanos, format_span, trade_date
+from gateway.rules.trade import Trade
 
 # A paragraph under which the Exchange sets the price, and why.
 _Exception = tuple[str, str]
 
 
 def theoretical_price(case: Case, reference_time: Nanos | None = None) -> Theoretical:
-    trade, quotes = case.trade, case.quotes
-    particular = trade.opening or trade.singly_listed or trade.official_price is not None
-    if reference_time is None or particular or quotes.rows_by_exchange(trade.series):
-        return _determine(case, reference_time)
-    # In an event, thousands of trades miss one quote on one side, and all get the same answer.
-    key = trade.series, reference_time, case.rulebook
-    known: tuple[Theoretical, Price, bool] | None = quotes.findings.get(key)
-    if known is not None and (trade.price > known[1] if known[2] else trade.price < known[1]):
-        return known[0]
-    found = _determine(case, reference_time)
-    if found.price is not None:
-        quotes.findings[key] = found, found.price, trade.price > found.price
-    return found
-
-
-def _determine(case: Case, reference_time: Nanos | None) -> Theoretical:
     trade = case.trade
     if reference_time is not None:
         time, when = reference_time, "at the reference time"
@@ -90,20 +77,38 @@ def from_quote(case: Case, quote: Quote, paragraph: str, time: Nanos, when: str)
         return by_official(case, ("(b)(2)", f"The trade is above the bid, with no offer {when}"), time, quote)
     else:
         working = f"{dollars(trade.price)} is within the market {when}, {shown(quote)}."
-    if trade.official_price is not None:
-        working += f" The Official's {dollars(trade.official_price)} is not used."
-    return Theoretical(price, paragraph, working, time, quote)
+    return Theoretical(price, paragraph, working + not_used(trade), time, quote)
+
+
+def not_used(trade: Trade) -> str:
+    """Where the quotes decide, a sentence on any price that an Official gave."""
+    return f" The Official's {_given(trade)} is not used." if trade.is_priced else ""
 
 
 def by_official(case: Case, exception: _Exception, time: Nanos, quote: Quote | None) -> Theoretical:
-    paragraph, why = exception
-    price = case.trade.official_price
-    if price is None:
-        working = f"{why}, so an Official must set {case.rule.price_name}."
-    else:
-        who = "the provider" if case.trade.provider_priced and case.rule.price_provider else "an Official"
-        working = f"{why}, so under {paragraph} {who} set {case.rule.price_name} at {dollars(price)}."
+    (paragraph, why), trade, name = exception, case.trade, case.rule.price_name
+    if not trade.is_priced:
+        working = f"{why}, so an Official must set {name}."
+        return Theoretical(None, paragraph, working, time, quote, by_official=True, needs_price=True)
+    who = "the provider" if trade.provider_priced and case.rule.price_provider else "an Official"
+    price, working = trade.official_price, f"{why}, so under {paragraph} {who} set {name} at {_given(trade)}."
+    if trade.official_bid is not None and trade.official_ask is not None:
+        if case.rule.earlier and case.rule.earlier.fair_value:
+            price, which = (trade.official_bid + trade.official_ask) // 2, "The midpoint applies."
+        elif trade.price < trade.official_bid:
+            price, which = trade.official_bid, "The bid applies."
+        elif trade.price > trade.official_ask:
+            price, which = trade.official_ask, "The offer applies."
+        else:
+            which = f"{dollars(trade.price)} is within that."
+        working += f" {which}"
     return Theoretical(price, paragraph, working, time, quote, by_official=True)
+
+
+def _given(trade: Trade) -> str:
+    if trade.official_price is not None:
+        return dollars(trade.official_price)
+    return shown(Quote(0, trade.official_bid or 0, trade.official_ask or 0))
 
 
 def _at_the_open(quote: Quote, minimum: Price, when: str) -> _Exception:
@@ -143,12 +148,23 @@ def _just_widened(case: Case, quote: Quote, minimum: Price, time: Nanos, when: s
 def _narrow_after_opening(case: Case, quote: Quote, minimum: Price, when: str) -> _Exception | None:
     """Paragraph (b)(3) from 2022: a Customer's trade just after an opening also looks ahead."""
     trade, reach = case.trade, case.rule.opening_lookahead
-    if reach is None or trade.opened_at is None or not trade.has_customer:
+    if reach is None or not trade.has_customer or (opened_at := _last_opening(case)) is None:
         return None
-    end = trade.opened_at + reach
-    if not (trade.opened_at <= trade.time <= end and _was_narrow(case, minimum, trade.opened_at, end + 1)):
+    end = opened_at + reach
+    if not (opened_at <= trade.time <= end and _was_narrow(case, minimum, opened_at, end + 1)):
         return None
     return "(b)(3)", f"{_fault(quote, minimum, when)} and was narrow within {format_span(reach)} of the opening"
+
+
+def _last_opening(case: Case) -> Nanos | None:
+    """A re-opening counts. The end of a halt says when that was, unless the trade gives a time since it began."""
+    trade = case.trade
+    ends = [
+        each.end
+        for each in (halts_of(case) if case.level >= REOPENINGS else ())
+        if each.end is not None and each.end <= trade.time and (trade.opened_at or 0) < each.start
+    ]
+    return max(ends, default=trade.opened_at)
 
 
 def _fault(quote: Quote, minimum: Price, when: str) -> str:

@@ -4,8 +4,10 @@ from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
+from gateway.rules.levels import NEWEST
 from gateway.rules.prices import Price
-from gateway.rules.times import Nanos, trade_date
+from gateway.rules.sessions import session_date
+from gateway.rules.times import Nanos
 
 
 class Capacity(StrEnum):
@@ -128,10 +130,23 @@ class Trade(NamedTuple):
     # For an opening trade: the size of the quote that gives Theoretical Price, and of the whole opening.
     quote_size: int | None = None
     opening_quantity: int | None = None
+    # Theoretical Price as a bid and an ask, in place of `official_price`.
+    official_bid: Price | None = None
+    official_ask: Price | None = None
+    # No column: the gateway sets it on a trade of Cboe's evening that the ledger names by the next day's date.
+    next_day: bool = False
 
     @property
     def key(self) -> TradeKey:
-        return TradeKey(self.exchange, trade_date(self.time), self.trade_id)
+        return self.key_at(NEWEST)
+
+    def key_at(self, level: int) -> TradeKey:
+        return TradeKey(self.exchange, session_date(self.exchange, self.time, level), self.trade_id)
+
+    @property
+    def is_priced(self) -> bool:
+        """An Official or the provider has given Theoretical Price, in either form."""
+        return self.official_price is not None or self.official_ask is not None
 
     @property
     def is_linkage(self) -> bool:

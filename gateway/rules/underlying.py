@@ -7,12 +7,12 @@ from operator import attrgetter
 
 from gateway.rules.case import Case
 from gateway.rules.circumstances import ErroneousPrint, ErroneousQuote, InstrumentKind, UnderlyingQuote
-from gateway.rules.deadlines import late_filing, obvious_deadline
+from gateway.rules.deadlines import filing_deadline, late_filing
 from gateway.rules.obvious_error import Claim
 from gateway.rules.prices import Price, about, dollars
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.series import root_of
-from gateway.rules.times import Nanos, day_start, format_span
+from gateway.rules.times import Nanos, format_span
 
 _time = attrgetter("time")
 
@@ -25,16 +25,16 @@ def erroneous_print_claim(case: Case) -> Claim | Ruling:
         return tested_print_claim(case, "(g)")
     untested = [each for each in prints if each.kind is InstrumentKind.UNDERLYING or not rule.related_print_tested]
     if not untested:
-        late = late_filing(case, obvious_deadline(trade, rule, trade.time))
+        late = late_filing(case, filing_deadline(case, trade.time))
         return late or tested_print_claim(case, "(g)(1)")
     notified_at = min(each.notified_at for each in untested)
-    late = late_filing(case, obvious_deadline(trade, rule, notified_at, "the first market's notice"))
+    late = late_filing(case, filing_deadline(case, notified_at, "the first market's notice"))
     return late or Claim("(g)", None, f"Under (g), the trade came {_print_span(case)}.")
 
 
 def erroneous_quote_claim(case: Case) -> Claim | Ruling:
     """Paragraph (h)."""
-    if _quotes_behind(case) and (late := late_filing(case, obvious_deadline(case.trade, case.rule, case.trade.time))):
+    if _quotes_behind(case) and (late := late_filing(case, filing_deadline(case, case.trade.time))):
         return late
     return tested_quote_claim(case, "(h)")
 
@@ -145,7 +145,7 @@ def _sampled_widths(case: Case, claim: ErroneousPrint | ErroneousQuote) -> list[
     for offset in range(rule.sample_interval, rule.sample_reach + 1, rule.sample_interval):
         for instant in (claim.first - offset, claim.last + offset):
             place = bisect_right(quotes, instant, key=_time)
-            if not place or quotes[place - 1].time < day_start(instant):
+            if not place or quotes[place - 1].time < case.quoted_since(instant):
                 continue
             quote = quotes[place - 1]
             in_question = isinstance(claim, ErroneousQuote) and claim.first <= quote.time <= claim.last

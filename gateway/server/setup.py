@@ -79,7 +79,7 @@ def _fill(home: Home, key: Ed25519PrivateKey, address: str, settings: Settings) 
     except CheckFailed:
         raise BadInput("the database already holds another ledger") from None
     try:
-        found(log, keys.participant(operator.name, Role.ROLE_OPERATOR), settings, time.time_ns())
+        found(log, keys.participant(operator.name, Role.ROLE_OPERATOR), settings, time.time_ns(), keys.signing)
     finally:
         log.database.close()
     home.save()

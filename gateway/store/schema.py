@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # The newest migration. Known here so that a start with nothing to do need not import Alembic.
-REVISION = "0001"
+REVISION = "0002"
 
 _MIGRATION_LOCK = int.from_bytes(b"errata")
 # Alembic keeps the migration in hand in a global.

@@ -234,6 +234,7 @@ class AppealDecided(_message.Message):
     NEW_RULING_FIELD_NUMBER: _builtins.int
     FEE_FIELD_NUMBER: _builtins.int
     DUE_AT_FIELD_NUMBER: _builtins.int
+    CHARGED_FIELD_NUMBER: _builtins.int
     ruling: _builtins.int
     exchange: _builtins.str
     official: _builtins.str
@@ -244,12 +245,14 @@ class AppealDecided(_message.Message):
     new_ruling: _builtins.int
     """The ledger index of the panel's own ruling, unless it upheld."""
     fee: _builtins.int
-    """Owed by each appellant."""
+    """Owed by each appellant at level 1, and from level 2 by each of `charged`."""
     due_at: _builtins.int
     @_builtins.property
     def members(self) -> _containers.RepeatedCompositeFieldContainer[Global___PanelMember]: ...
     @_builtins.property
     def motion(self) -> Global___Motion: ...
+    @_builtins.property
+    def charged(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChargedAppeal]: ...
     def __init__(
         self,
         *,
@@ -264,10 +267,11 @@ class AppealDecided(_message.Message):
         new_ruling: _builtins.int | None = ...,
         fee: _builtins.int | None = ...,
         due_at: _builtins.int | None = ...,
+        charged: _abc.Iterable[Global___ChargedAppeal] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_due_at", b"_due_at", "_fee", b"_fee", "_new_ruling", b"_new_ruling", "due_at", b"due_at", "fee", b"fee", "motion", b"motion", "new_ruling", b"new_ruling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_due_at", b"_due_at", "_fee", b"_fee", "_new_ruling", b"_new_ruling", "due_at", b"due_at", "exchange", b"exchange", "explanation", b"explanation", "fee", b"fee", "members", b"members", "motion", b"motion", "new_ruling", b"new_ruling", "official", b"official", "panel", b"panel", "ruling", b"ruling", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_due_at", b"_due_at", "_fee", b"_fee", "_new_ruling", b"_new_ruling", "charged", b"charged", "due_at", b"due_at", "exchange", b"exchange", "explanation", b"explanation", "fee", b"fee", "members", b"members", "motion", b"motion", "new_ruling", b"new_ruling", "official", b"official", "panel", b"panel", "ruling", b"ruling", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__due_at: _TypeAlias = _typing.Literal["due_at"]  # noqa: Y015
     _WhichOneofArgType__due_at: _TypeAlias = _typing.Literal["_due_at", b"_due_at"]  # noqa: Y015
@@ -283,6 +287,31 @@ class AppealDecided(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__new_ruling) -> _WhichOneofReturnType__new_ruling | None: ...
 
 Global___AppealDecided: _TypeAlias = AppealDecided  # noqa: Y015
+
+@_typing.final
+class ChargedAppeal(_message.Message):
+    """An appeal is charged once, on the first of its rulings to be upheld."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    APPEAL_FIELD_NUMBER: _builtins.int
+    FIRM_FIELD_NUMBER: _builtins.int
+    appeal: _builtins.int
+    """The ledger index of the AppealRequested record."""
+    firm: _builtins.str
+    def __init__(
+        self,
+        *,
+        appeal: _builtins.int = ...,
+        firm: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["appeal", b"appeal", "firm", b"firm"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChargedAppeal: _TypeAlias = ChargedAppeal  # noqa: Y015
 
 @_typing.final
 class AppealState(_message.Message):
@@ -450,7 +479,10 @@ class DecideAppealRequest(_message.Message):
     RULINGS_FIELD_NUMBER: _builtins.int
     MEMBERS_FIELD_NUMBER: _builtins.int
     MOTION_FIELD_NUMBER: _builtins.int
+    BILL_FIELD_NUMBER: _builtins.int
     official: _builtins.str
+    bill: _builtins.str
+    """The firm to bill for a lost appeal, where the trade does not name the appellant's."""
     @_builtins.property
     def header(self) -> _command_pb2.RequestHeader: ...
     @_builtins.property
@@ -471,10 +503,11 @@ class DecideAppealRequest(_message.Message):
         rulings: _abc.Iterable[_builtins.int] | None = ...,
         members: _abc.Iterable[Global___PanelMember] | None = ...,
         motion: Global___Motion | None = ...,
+        bill: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "motion", b"motion"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "members", b"members", "motion", b"motion", "official", b"official", "rulings", b"rulings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bill", b"bill", "header", b"header", "members", b"members", "motion", b"motion", "official", b"official", "rulings", b"rulings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -183,6 +183,7 @@ class Step(_message.Message):
     PERMIT_FIELD_NUMBER: _builtins.int
     WITHDRAW_FIELD_NUMBER: _builtins.int
     BOTH_PARTIES_FIELD_NUMBER: _builtins.int
+    MARKET_FIELD_NUMBER: _builtins.int
     claim: _builtins.int
     reason: _builtins.str
     """A price's basis, how a party confirmed, or why the Official acts."""
@@ -201,6 +202,10 @@ class Step(_message.Message):
     withdraw: _builtins.bool
     both_parties: _builtins.bool
     """Of a withdrawal: the other party agrees to it, as some rules before 2015 required."""
+    @_builtins.property
+    def market(self) -> _trade_pb2.OfficialMarket:
+        """Of either kind of price."""
+
     def __init__(
         self,
         *,
@@ -214,10 +219,11 @@ class Step(_message.Message):
         permit: _builtins.bool = ...,
         withdraw: _builtins.bool = ...,
         both_parties: _builtins.bool = ...,
+        market: _trade_pb2.OfficialMarket | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["confirm", b"confirm", "extend", b"extend", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "step", b"step", "withdraw", b"withdraw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["confirm", b"confirm", "extend", b"extend", "market", b"market", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "step", b"step", "withdraw", b"withdraw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["both_parties", b"both_parties", "claim", b"claim", "confirm", b"confirm", "extend", b"extend", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "reason", b"reason", "step", b"step", "withdraw", b"withdraw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["both_parties", b"both_parties", "claim", b"claim", "confirm", b"confirm", "extend", b"extend", "market", b"market", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "reason", b"reason", "step", b"step", "withdraw", b"withdraw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_step: _TypeAlias = _typing.Literal["price", "provider_price", "extend", "override", "confirm", "permit", "withdraw"]  # noqa: Y015
     _WhichOneofArgType_step: _TypeAlias = _typing.Literal["step", b"step"]  # noqa: Y015

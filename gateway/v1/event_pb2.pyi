@@ -4,6 +4,7 @@ isort:skip_file
 The state of a suspected Significant Market Event, and the records that change it."""
 
 from collections import abc as _abc
+from gateway.v1 import trade_pb2 as _trade_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
@@ -762,6 +763,7 @@ class OfficialPrice(_message.Message):
     BASIS_FIELD_NUMBER: _builtins.int
     ADOPTED_FROM_FIELD_NUMBER: _builtins.int
     PROVIDER_PRICED_FIELD_NUMBER: _builtins.int
+    MARKET_FIELD_NUMBER: _builtins.int
     series: _builtins.str
     lookup_time: _builtins.int
     price: _builtins.int
@@ -770,6 +772,8 @@ class OfficialPrice(_message.Message):
     """The exchange whose published price this is, if it is adopted."""
     provider_priced: _builtins.bool
     """The third-party provider supplied it, and no Official corrected it."""
+    @_builtins.property
+    def market(self) -> _trade_pb2.OfficialMarket: ...
     def __init__(
         self,
         *,
@@ -779,10 +783,11 @@ class OfficialPrice(_message.Message):
         basis: _builtins.str = ...,
         adopted_from: _builtins.str = ...,
         provider_priced: _builtins.bool = ...,
+        market: _trade_pb2.OfficialMarket | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["market", b"market"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adopted_from", b"adopted_from", "basis", b"basis", "lookup_time", b"lookup_time", "price", b"price", "provider_priced", b"provider_priced", "series", b"series"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adopted_from", b"adopted_from", "basis", b"basis", "lookup_time", b"lookup_time", "market", b"market", "price", b"price", "provider_priced", b"provider_priced", "series", b"series"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -28,7 +28,7 @@ from gateway.v1 import trade_pb2 as gateway_dot_v1_dot_trade__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agateway/v1/follow_up.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"^\n\x08\x44utyDone\x12\x1e\n\x04\x64uty\x18\x01 \x01(\x0e\x32\x10.gateway.v1.Duty\x12\x0f\n\x07rulings\x18\x02 \x03(\x04\x12\x0f\n\x07\x64one_at\x18\x03 \x01(\x03\x12\x10\n\x08official\x18\x04 \x01(\t\"a\n\x04Owed\x12\'\n\x06ruling\x18\x01 \x01(\x0b\x32\x17.gateway.v1.RulingState\x12 \n\x06\x64uties\x18\x02 \x03(\x0e\x32\x10.gateway.v1.Duty\x12\x0e\n\x06upheld\x18\x03 \x01(\x08\"4\n\x0fListOwedRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\"K\n\x10ListOwedResponse\x12\x1e\n\x04owed\x18\x01 \x03(\x0b\x32\x10.gateway.v1.Owed\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xa1\x01\n\x0fMarkDoneRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x1e\n\x04\x64uty\x18\x03 \x01(\x0e\x32\x10.gateway.v1.Duty\x12\x0f\n\x07rulings\x18\x04 \x03(\x04\x12\x14\n\x07\x64one_at\x18\x05 \x01(\x03H\x00\x88\x01\x01\x42\n\n\x08_done_at\"[\n\x10MarkDoneResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\"\n\x04\x64one\x18\x02 \x01(\x0b\x32\x14.gateway.v1.DutyDone\"j\n\tFirmTrade\x12\'\n\x06ruling\x18\x01 \x01(\x0b\x32\x17.gateway.v1.RulingState\x12 \n\x05trade\x18\x02 \x01(\x0b\x32\x11.gateway.v1.Trade\x12\x12\n\npending_in\x18\x03 \x01(\t\"M\n\x15ListFirmTradesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04\x66irm\x18\x02 \x01(\t\x12\x12\n\ntrade_date\x18\x03 \x01(\t\"X\n\x16ListFirmTradesResponse\x12%\n\x06trades\x18\x01 \x03(\x0b\x32\x15.gateway.v1.FirmTrade\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"~\n\x03\x46\x65\x65\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x0e\n\x06ruling\x18\x02 \x01(\x04\x12\x10\n\x08trade_id\x18\x03 \x01(\t\x12\x12\n\ntrade_date\x18\x04 \x01(\t\x12\x0c\n\x04\x66irm\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x03\x12\x11\n\tparagraph\x18\x07 \x01(\t\"3\n\x0fListFeesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04\x66irm\x18\x02 \x01(\t\"J\n\x10ListFeesResponse\x12\x1d\n\x04\x66\x65\x65s\x18\x01 \x03(\x0b\x32\x0f.gateway.v1.Fee\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\xbf\x02\n\x0f\x46ollowUpService\x12\x45\n\x08ListOwed\x12\x1b.gateway.v1.ListOwedRequest\x1a\x1c.gateway.v1.ListOwedResponse\x12\x45\n\x08MarkDone\x12\x1b.gateway.v1.MarkDoneRequest\x1a\x1c.gateway.v1.MarkDoneResponse\x12W\n\x0eListFirmTrades\x12!.gateway.v1.ListFirmTradesRequest\x1a\".gateway.v1.ListFirmTradesResponse\x12\x45\n\x08ListFees\x12\x1b.gateway.v1.ListFeesRequest\x1a\x1c.gateway.v1.ListFeesResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agateway/v1/follow_up.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\x84\x01\n\x08\x44utyDone\x12\x1e\n\x04\x64uty\x18\x01 \x01(\x0e\x32\x10.gateway.v1.Duty\x12\x0f\n\x07rulings\x18\x02 \x03(\x04\x12\x0f\n\x07\x64one_at\x18\x03 \x01(\x03\x12\x10\n\x08official\x18\x04 \x01(\t\x12$\n\nlater_duty\x18\x05 \x01(\x0e\x32\x10.gateway.v1.Duty\"\x89\x01\n\x04Owed\x12\'\n\x06ruling\x18\x01 \x01(\x0b\x32\x17.gateway.v1.RulingState\x12 \n\x06\x64uties\x18\x02 \x03(\x0e\x32\x10.gateway.v1.Duty\x12\x0e\n\x06upheld\x18\x03 \x01(\x08\x12&\n\x0clater_duties\x18\x04 \x03(\x0e\x32\x10.gateway.v1.Duty\"4\n\x0fListOwedRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\"K\n\x10ListOwedResponse\x12\x1e\n\x04owed\x18\x01 \x03(\x0b\x32\x10.gateway.v1.Owed\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xa1\x01\n\x0fMarkDoneRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x1e\n\x04\x64uty\x18\x03 \x01(\x0e\x32\x10.gateway.v1.Duty\x12\x0f\n\x07rulings\x18\x04 \x03(\x04\x12\x14\n\x07\x64one_at\x18\x05 \x01(\x03H\x00\x88\x01\x01\x42\n\n\x08_done_at\"[\n\x10MarkDoneResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\"\n\x04\x64one\x18\x02 \x01(\x0b\x32\x14.gateway.v1.DutyDone\"j\n\tFirmTrade\x12\'\n\x06ruling\x18\x01 \x01(\x0b\x32\x17.gateway.v1.RulingState\x12 \n\x05trade\x18\x02 \x01(\x0b\x32\x11.gateway.v1.Trade\x12\x12\n\npending_in\x18\x03 \x01(\t\"M\n\x15ListFirmTradesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04\x66irm\x18\x02 \x01(\t\x12\x12\n\ntrade_date\x18\x03 \x01(\t\"X\n\x16ListFirmTradesResponse\x12%\n\x06trades\x18\x01 \x03(\x0b\x32\x15.gateway.v1.FirmTrade\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"~\n\x03\x46\x65\x65\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x0e\n\x06ruling\x18\x02 \x01(\x04\x12\x10\n\x08trade_id\x18\x03 \x01(\t\x12\x12\n\ntrade_date\x18\x04 \x01(\t\x12\x0c\n\x04\x66irm\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x03\x12\x11\n\tparagraph\x18\x07 \x01(\t\"3\n\x0fListFeesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04\x66irm\x18\x02 \x01(\t\"J\n\x10ListFeesResponse\x12\x1d\n\x04\x66\x65\x65s\x18\x01 \x03(\x0b\x32\x0f.gateway.v1.Fee\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\xbf\x02\n\x0f\x46ollowUpService\x12\x45\n\x08ListOwed\x12\x1b.gateway.v1.ListOwedRequest\x1a\x1c.gateway.v1.ListOwedResponse\x12\x45\n\x08MarkDone\x12\x1b.gateway.v1.MarkDoneRequest\x1a\x1c.gateway.v1.MarkDoneResponse\x12W\n\x0eListFirmTrades\x12!.gateway.v1.ListFirmTradesRequest\x1a\".gateway.v1.ListFirmTradesResponse\x12\x45\n\x08ListFees\x12\x1b.gateway.v1.ListFeesRequest\x1a\x1c.gateway.v1.ListFeesResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,30 +36,30 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.follow_up_pb2', 
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
-  _globals['_DUTYDONE']._serialized_start=140
-  _globals['_DUTYDONE']._serialized_end=234
-  _globals['_OWED']._serialized_start=236
-  _globals['_OWED']._serialized_end=333
-  _globals['_LISTOWEDREQUEST']._serialized_start=335
-  _globals['_LISTOWEDREQUEST']._serialized_end=387
-  _globals['_LISTOWEDRESPONSE']._serialized_start=389
-  _globals['_LISTOWEDRESPONSE']._serialized_end=464
-  _globals['_MARKDONEREQUEST']._serialized_start=467
-  _globals['_MARKDONEREQUEST']._serialized_end=628
-  _globals['_MARKDONERESPONSE']._serialized_start=630
-  _globals['_MARKDONERESPONSE']._serialized_end=721
-  _globals['_FIRMTRADE']._serialized_start=723
-  _globals['_FIRMTRADE']._serialized_end=829
-  _globals['_LISTFIRMTRADESREQUEST']._serialized_start=831
-  _globals['_LISTFIRMTRADESREQUEST']._serialized_end=908
-  _globals['_LISTFIRMTRADESRESPONSE']._serialized_start=910
-  _globals['_LISTFIRMTRADESRESPONSE']._serialized_end=998
-  _globals['_FEE']._serialized_start=1000
-  _globals['_FEE']._serialized_end=1126
-  _globals['_LISTFEESREQUEST']._serialized_start=1128
-  _globals['_LISTFEESREQUEST']._serialized_end=1179
-  _globals['_LISTFEESRESPONSE']._serialized_start=1181
-  _globals['_LISTFEESRESPONSE']._serialized_end=1255
-  _globals['_FOLLOWUPSERVICE']._serialized_start=1258
-  _globals['_FOLLOWUPSERVICE']._serialized_end=1577
+  _globals['_DUTYDONE']._serialized_start=141
+  _globals['_DUTYDONE']._serialized_end=273
+  _globals['_OWED']._serialized_start=276
+  _globals['_OWED']._serialized_end=413
+  _globals['_LISTOWEDREQUEST']._serialized_start=415
+  _globals['_LISTOWEDREQUEST']._serialized_end=467
+  _globals['_LISTOWEDRESPONSE']._serialized_start=469
+  _globals['_LISTOWEDRESPONSE']._serialized_end=544
+  _globals['_MARKDONEREQUEST']._serialized_start=547
+  _globals['_MARKDONEREQUEST']._serialized_end=708
+  _globals['_MARKDONERESPONSE']._serialized_start=710
+  _globals['_MARKDONERESPONSE']._serialized_end=801
+  _globals['_FIRMTRADE']._serialized_start=803
+  _globals['_FIRMTRADE']._serialized_end=909
+  _globals['_LISTFIRMTRADESREQUEST']._serialized_start=911
+  _globals['_LISTFIRMTRADESREQUEST']._serialized_end=988
+  _globals['_LISTFIRMTRADESRESPONSE']._serialized_start=990
+  _globals['_LISTFIRMTRADESRESPONSE']._serialized_end=1078
+  _globals['_FEE']._serialized_start=1080
+  _globals['_FEE']._serialized_end=1206
+  _globals['_LISTFEESREQUEST']._serialized_start=1208
+  _globals['_LISTFEESREQUEST']._serialized_end=1259
+  _globals['_LISTFEESRESPONSE']._serialized_start=1261
+  _globals['_LISTFEESRESPONSE']._serialized_end=1335
+  _globals['_FOLLOWUPSERVICE']._serialized_start=1338
+  _globals['_FOLLOWUPSERVICE']._serialized_end=1657
 # @@protoc_insertion_point(module_scope)

@@ -32,10 +32,13 @@ class DutyDone(_message.Message):
     RULINGS_FIELD_NUMBER: _builtins.int
     DONE_AT_FIELD_NUMBER: _builtins.int
     OFFICIAL_FIELD_NUMBER: _builtins.int
+    LATER_DUTY_FIELD_NUMBER: _builtins.int
     duty: _ruling_pb2.Duty.ValueType
     done_at: _builtins.int
     """When the exchange says that it was done. A party's time to appeal runs from its notification."""
     official: _builtins.str
+    later_duty: _ruling_pb2.Duty.ValueType
+    """In place of `duty`, for one that Ruling.later_duties holds."""
     @_builtins.property
     def rulings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     def __init__(
@@ -45,10 +48,11 @@ class DutyDone(_message.Message):
         rulings: _abc.Iterable[_builtins.int] | None = ...,
         done_at: _builtins.int = ...,
         official: _builtins.str = ...,
+        later_duty: _ruling_pb2.Duty.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["done_at", b"done_at", "duty", b"duty", "official", b"official", "rulings", b"rulings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done_at", b"done_at", "duty", b"duty", "later_duty", b"later_duty", "official", b"official", "rulings", b"rulings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -61,22 +65,28 @@ class Owed(_message.Message):
     RULING_FIELD_NUMBER: _builtins.int
     DUTIES_FIELD_NUMBER: _builtins.int
     UPHELD_FIELD_NUMBER: _builtins.int
+    LATER_DUTIES_FIELD_NUMBER: _builtins.int
     upheld: _builtins.bool
     """A panel has upheld the ruling, and the parties are to be told that."""
     @_builtins.property
     def ruling(self) -> _ruling_pb2.RulingState: ...
     @_builtins.property
     def duties(self) -> _containers.RepeatedScalarFieldContainer[_ruling_pb2.Duty.ValueType]: ...
+    @_builtins.property
+    def later_duties(self) -> _containers.RepeatedScalarFieldContainer[_ruling_pb2.Duty.ValueType]:
+        """More of `duties`, as in Ruling."""
+
     def __init__(
         self,
         *,
         ruling: _ruling_pb2.RulingState | None = ...,
         duties: _abc.Iterable[_ruling_pb2.Duty.ValueType] | None = ...,
         upheld: _builtins.bool = ...,
+        later_duties: _abc.Iterable[_ruling_pb2.Duty.ValueType] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["ruling", b"ruling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["duties", b"duties", "ruling", b"ruling", "upheld", b"upheld"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duties", b"duties", "later_duties", b"later_duties", "ruling", b"ruling", "upheld", b"upheld"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -84,7 +84,7 @@ class FollowUpServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ListFees(self, request, context):
-        """Charges for failed claims and lost appeals. One that a panel lifted is gone.
+        """Charges for failed claims and lost appeals. One that was lifted is gone.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -42,7 +42,7 @@ class FollowUpServiceStub:
     more than once, and a page can be empty.
     """
     ListFees: _grpc.UnaryUnaryMultiCallable[_follow_up_pb2.ListFeesRequest, _follow_up_pb2.ListFeesResponse]
-    """Charges for failed claims and lost appeals. One that a panel lifted is gone."""
+    """Charges for failed claims and lost appeals. One that was lifted is gone."""
 
 @_typing.type_check_only
 class FollowUpServiceAsyncStub(FollowUpServiceStub):
@@ -58,7 +58,7 @@ class FollowUpServiceAsyncStub(FollowUpServiceStub):
     more than once, and a page can be empty.
     """
     ListFees: _aio.UnaryUnaryMultiCallable[_follow_up_pb2.ListFeesRequest, _follow_up_pb2.ListFeesResponse]  # type: ignore[assignment]
-    """Charges for failed claims and lost appeals. One that a panel lifted is gone."""
+    """Charges for failed claims and lost appeals. One that was lifted is gone."""
 
 class FollowUpServiceServicer(metaclass=_abc_1.ABCMeta):
     """What follows a ruling, from whatever source, and what an exchange tells its members."""
@@ -95,6 +95,6 @@ class FollowUpServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _follow_up_pb2.ListFeesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_follow_up_pb2.ListFeesResponse, _abc.Awaitable[_follow_up_pb2.ListFeesResponse]]:
-        """Charges for failed claims and lost appeals. One that a panel lifted is gone."""
+        """Charges for failed claims and lost appeals. One that was lifted is gone."""
 
 def add_FollowUpServiceServicer_to_server(servicer: FollowUpServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

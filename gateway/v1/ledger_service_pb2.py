@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgateway/v1/ledger_service.proto\x12\ngateway.v1\x1a\x15ledger/v1/entry.proto\"*\n\x14GetCheckpointRequest\x12\x12\n\nknown_size\x18\x01 \x01(\x04\"F\n\x15GetCheckpointResponse\x12\x12\n\ncheckpoint\x18\x01 \x01(\x0c\x12\x19\n\x11\x63onsistency_proof\x18\x02 \x03(\x0c\"<\n\x1aGetConsistencyProofRequest\x12\x10\n\x08old_size\x18\x01 \x01(\x04\x12\x0c\n\x04size\x18\x02 \x01(\x04\",\n\x1bGetConsistencyProofResponse\x12\r\n\x05proof\x18\x01 \x03(\x0c\"6\n\x11GetReceiptRequest\x12\r\n\x05index\x18\x01 \x01(\x04\x12\x12\n\nknown_size\x18\x02 \x01(\x04\"9\n\x12GetReceiptResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\"8\n\x0b\x45ntryFilter\x12\x14\n\x0crecord_types\x18\x01 \x03(\t\x12\x13\n\x0bwith_proofs\x18\x02 \x01(\x08\"\\\n\tEntryPage\x12\'\n\x07\x65ntries\x18\x01 \x03(\x0b\x32\x16.ledger.v1.ProvenEntry\x12\x12\n\nnext_index\x18\x02 \x01(\x04\x12\x12\n\ncheckpoint\x18\x03 \x01(\x0c\"R\n\x12ListEntriesRequest\x12\x13\n\x0bstart_index\x18\x01 \x01(\x04\x12\'\n\x06\x66ilter\x18\x02 \x01(\x0b\x32\x17.gateway.v1.EntryFilter\":\n\x13ListEntriesResponse\x12#\n\x04page\x18\x01 \x01(\x0b\x32\x15.gateway.v1.EntryPage\"S\n\x13WatchEntriesRequest\x12\x13\n\x0bstart_index\x18\x01 \x01(\x04\x12\'\n\x06\x66ilter\x18\x02 \x01(\x0b\x32\x17.gateway.v1.EntryFilter\"V\n\x14WatchEntriesResponse\x12#\n\x04page\x18\x01 \x01(\x0b\x32\x15.gateway.v1.EntryPage\x12\x19\n\x11\x63onsistency_proof\x18\x02 \x03(\x0c\"%\n\x14GetAttachmentRequest\x12\r\n\x05index\x18\x01 \x01(\x04\"+\n\x15GetAttachmentResponse\x12\x12\n\nattachment\x18\x01 \x01(\x0c\x32\x95\x04\n\rLedgerService\x12T\n\rGetCheckpoint\x12 .gateway.v1.GetCheckpointRequest\x1a!.gateway.v1.GetCheckpointResponse\x12\x66\n\x13GetConsistencyProof\x12&.gateway.v1.GetConsistencyProofRequest\x1a\'.gateway.v1.GetConsistencyProofResponse\x12K\n\nGetReceipt\x12\x1d.gateway.v1.GetReceiptRequest\x1a\x1e.gateway.v1.GetReceiptResponse\x12N\n\x0bListEntries\x12\x1e.gateway.v1.ListEntriesRequest\x1a\x1f.gateway.v1.ListEntriesResponse\x12S\n\x0cWatchEntries\x12\x1f.gateway.v1.WatchEntriesRequest\x1a .gateway.v1.WatchEntriesResponse0\x01\x12T\n\rGetAttachment\x12 .gateway.v1.GetAttachmentRequest\x1a!.gateway.v1.GetAttachmentResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgateway/v1/ledger_service.proto\x12\ngateway.v1\x1a\x15ledger/v1/entry.proto\"*\n\x14GetCheckpointRequest\x12\x12\n\nknown_size\x18\x01 \x01(\x04\"F\n\x15GetCheckpointResponse\x12\x12\n\ncheckpoint\x18\x01 \x01(\x0c\x12\x19\n\x11\x63onsistency_proof\x18\x02 \x03(\x0c\"<\n\x1aGetConsistencyProofRequest\x12\x10\n\x08old_size\x18\x01 \x01(\x04\x12\x0c\n\x04size\x18\x02 \x01(\x04\",\n\x1bGetConsistencyProofResponse\x12\r\n\x05proof\x18\x01 \x03(\x0c\"6\n\x11GetReceiptRequest\x12\r\n\x05index\x18\x01 \x01(\x04\x12\x12\n\nknown_size\x18\x02 \x01(\x04\"9\n\x12GetReceiptResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\"U\n\x0b\x45ntryFilter\x12\x14\n\x0crecord_types\x18\x01 \x03(\t\x12\x13\n\x0bwith_proofs\x18\x02 \x01(\x08\x12\x1b\n\x13takes_unknown_types\x18\x03 \x01(\x08\"\\\n\tEntryPage\x12\'\n\x07\x65ntries\x18\x01 \x03(\x0b\x32\x16.ledger.v1.ProvenEntry\x12\x12\n\nnext_index\x18\x02 \x01(\x04\x12\x12\n\ncheckpoint\x18\x03 \x01(\x0c\"R\n\x12ListEntriesRequest\x12\x13\n\x0bstart_index\x18\x01 \x01(\x04\x12\'\n\x06\x66ilter\x18\x02 \x01(\x0b\x32\x17.gateway.v1.EntryFilter\":\n\x13ListEntriesResponse\x12#\n\x04page\x18\x01 \x01(\x0b\x32\x15.gateway.v1.EntryPage\"S\n\x13WatchEntriesRequest\x12\x13\n\x0bstart_index\x18\x01 \x01(\x04\x12\'\n\x06\x66ilter\x18\x02 \x01(\x0b\x32\x17.gateway.v1.EntryFilter\"V\n\x14WatchEntriesResponse\x12#\n\x04page\x18\x01 \x01(\x0b\x32\x15.gateway.v1.EntryPage\x12\x19\n\x11\x63onsistency_proof\x18\x02 \x03(\x0c\"%\n\x14GetAttachmentRequest\x12\r\n\x05index\x18\x01 \x01(\x04\"+\n\x15GetAttachmentResponse\x12\x12\n\nattachment\x18\x01 \x01(\x0c\x32\x95\x04\n\rLedgerService\x12T\n\rGetCheckpoint\x12 .gateway.v1.GetCheckpointRequest\x1a!.gateway.v1.GetCheckpointResponse\x12\x66\n\x13GetConsistencyProof\x12&.gateway.v1.GetConsistencyProofRequest\x1a\'.gateway.v1.GetConsistencyProofResponse\x12K\n\nGetReceipt\x12\x1d.gateway.v1.GetReceiptRequest\x1a\x1e.gateway.v1.GetReceiptResponse\x12N\n\x0bListEntries\x12\x1e.gateway.v1.ListEntriesRequest\x1a\x1f.gateway.v1.ListEntriesResponse\x12S\n\x0cWatchEntries\x12\x1f.gateway.v1.WatchEntriesRequest\x1a .gateway.v1.WatchEntriesResponse0\x01\x12T\n\rGetAttachment\x12 .gateway.v1.GetAttachmentRequest\x1a!.gateway.v1.GetAttachmentResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -46,21 +46,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETRECEIPTRESPONSE']._serialized_start=350
   _globals['_GETRECEIPTRESPONSE']._serialized_end=407
   _globals['_ENTRYFILTER']._serialized_start=409
-  _globals['_ENTRYFILTER']._serialized_end=465
-  _globals['_ENTRYPAGE']._serialized_start=467
-  _globals['_ENTRYPAGE']._serialized_end=559
-  _globals['_LISTENTRIESREQUEST']._serialized_start=561
-  _globals['_LISTENTRIESREQUEST']._serialized_end=643
-  _globals['_LISTENTRIESRESPONSE']._serialized_start=645
-  _globals['_LISTENTRIESRESPONSE']._serialized_end=703
-  _globals['_WATCHENTRIESREQUEST']._serialized_start=705
-  _globals['_WATCHENTRIESREQUEST']._serialized_end=788
-  _globals['_WATCHENTRIESRESPONSE']._serialized_start=790
-  _globals['_WATCHENTRIESRESPONSE']._serialized_end=876
-  _globals['_GETATTACHMENTREQUEST']._serialized_start=878
-  _globals['_GETATTACHMENTREQUEST']._serialized_end=915
-  _globals['_GETATTACHMENTRESPONSE']._serialized_start=917
-  _globals['_GETATTACHMENTRESPONSE']._serialized_end=960
-  _globals['_LEDGERSERVICE']._serialized_start=963
-  _globals['_LEDGERSERVICE']._serialized_end=1496
+  _globals['_ENTRYFILTER']._serialized_end=494
+  _globals['_ENTRYPAGE']._serialized_start=496
+  _globals['_ENTRYPAGE']._serialized_end=588
+  _globals['_LISTENTRIESREQUEST']._serialized_start=590
+  _globals['_LISTENTRIESREQUEST']._serialized_end=672
+  _globals['_LISTENTRIESRESPONSE']._serialized_start=674
+  _globals['_LISTENTRIESRESPONSE']._serialized_end=732
+  _globals['_WATCHENTRIESREQUEST']._serialized_start=734
+  _globals['_WATCHENTRIESREQUEST']._serialized_end=817
+  _globals['_WATCHENTRIESRESPONSE']._serialized_start=819
+  _globals['_WATCHENTRIESRESPONSE']._serialized_end=905
+  _globals['_GETATTACHMENTREQUEST']._serialized_start=907
+  _globals['_GETATTACHMENTREQUEST']._serialized_end=944
+  _globals['_GETATTACHMENTRESPONSE']._serialized_start=946
+  _globals['_GETATTACHMENTRESPONSE']._serialized_end=989
+  _globals['_LEDGERSERVICE']._serialized_start=992
+  _globals['_LEDGERSERVICE']._serialized_end=1525
 # @@protoc_insertion_point(module_scope)

@@ -153,7 +153,12 @@ class EntryFilter(_message.Message):
 
     RECORD_TYPES_FIELD_NUMBER: _builtins.int
     WITH_PROOFS_FIELD_NUMBER: _builtins.int
+    TAKES_UNKNOWN_TYPES_FIELD_NUMBER: _builtins.int
     with_proofs: _builtins.bool
+    takes_unknown_types: _builtins.bool
+    """The caller can prove and pass on a record of a type that it does not know. A read with proofs that names no types
+    and does not say so gets only the types of level 1.
+    """
     @_builtins.property
     def record_types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Full names of record types, such as "gateway.v1.LinkageNotice". Empty: every type."""
@@ -163,10 +168,11 @@ class EntryFilter(_message.Message):
         *,
         record_types: _abc.Iterable[_builtins.str] | None = ...,
         with_proofs: _builtins.bool = ...,
+        takes_unknown_types: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["record_types", b"record_types", "with_proofs", b"with_proofs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["record_types", b"record_types", "takes_unknown_types", b"takes_unknown_types", "with_proofs", b"with_proofs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

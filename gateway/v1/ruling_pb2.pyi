@@ -86,6 +86,8 @@ class _DutyEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Duty.ValueType],
     DUTY_UPDATE_CLEARING: _Duty.ValueType  # 4
     DUTY_DISCLOSE_PARTIES: _Duty.ValueType  # 5
     """Tell each party who the other is."""
+    DUTY_NULLIFY_STOCK_LEG: _Duty.ValueType  # 6
+    """Try to have the stock leg of a stock-option order nullified."""
 
 class Duty(_Duty, metaclass=_DutyEnumTypeWrapper): ...
 
@@ -96,6 +98,8 @@ DUTY_CORRECT_TAPE: Duty.ValueType  # 3
 DUTY_UPDATE_CLEARING: Duty.ValueType  # 4
 DUTY_DISCLOSE_PARTIES: Duty.ValueType  # 5
 """Tell each party who the other is."""
+DUTY_NULLIFY_STOCK_LEG: Duty.ValueType  # 6
+"""Try to have the stock leg of a stock-option order nullified."""
 Global___Duty: _TypeAlias = Duty  # noqa: Y015
 
 @_typing.final
@@ -131,6 +135,8 @@ class Ruling(_message.Message):
     SOURCE_FIELD_NUMBER: _builtins.int
     DEPARTURE_FIELD_NUMBER: _builtins.int
     BARRED_FIELD_NUMBER: _builtins.int
+    LATER_DUTIES_FIELD_NUMBER: _builtins.int
+    LIFTS_FEE_FIELD_NUMBER: _builtins.int
     ground: _ground_pb2.Ground.ValueType
     outcome: Global___Outcome.ValueType
     paragraph: _builtins.str
@@ -164,6 +170,8 @@ class Ruling(_message.Message):
     source: Global___Source.ValueType
     barred: _builtins.str
     """Why an earlier ruling bars this review, such as "NO_SECOND_RELIEF". The outcome is then not reviewable."""
+    lifts_fee: _builtins.int
+    """The ledger index of a ruling whose charge falls away, since this one finds an error in the same request."""
     @_builtins.property
     def trade(self) -> _trade_pb2.Trade: ...
     @_builtins.property
@@ -183,6 +191,10 @@ class Ruling(_message.Message):
     @_builtins.property
     def departure(self) -> Global___Departure:
         """Present where an Official ruled otherwise than the evidence computes."""
+
+    @_builtins.property
+    def later_duties(self) -> _containers.RepeatedScalarFieldContainer[Global___Duty.ValueType]:
+        """More of `duties`: those that came after DUTY_DISCLOSE_PARTIES, which the first release's client cannot name."""
 
     def __init__(
         self,
@@ -214,10 +226,12 @@ class Ruling(_message.Message):
         source: Global___Source.ValueType = ...,
         departure: Global___Departure | None = ...,
         barred: _builtins.str = ...,
+        later_duties: _abc.Iterable[Global___Duty.ValueType] | None = ...,
+        lifts_fee: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "departure", b"departure", "due_at", b"due_at", "fee", b"fee", "lookup_time", b"lookup_time", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lifts_fee", b"_lifts_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "departure", b"departure", "due_at", b"due_at", "fee", b"fee", "lifts_fee", b"lifts_fee", "lookup_time", b"lookup_time", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "affected_quantity", b"affected_quantity", "barred", b"barred", "calendar_digest", b"calendar_digest", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "departure", b"departure", "due_at", b"due_at", "duties", b"duties", "event", b"event", "explanation", b"explanation", "fee", b"fee", "filing", b"filing", "ground", b"ground", "lookup_time", b"lookup_time", "official", b"official", "outcome", b"outcome", "paragraph", b"paragraph", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "rulebook", b"rulebook", "rulebook_digest", b"rulebook_digest", "source", b"source", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lifts_fee", b"_lifts_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "affected_quantity", b"affected_quantity", "barred", b"barred", "calendar_digest", b"calendar_digest", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "departure", b"departure", "due_at", b"due_at", "duties", b"duties", "event", b"event", "explanation", b"explanation", "fee", b"fee", "filing", b"filing", "ground", b"ground", "later_duties", b"later_duties", "lifts_fee", b"lifts_fee", "lookup_time", b"lookup_time", "official", b"official", "outcome", b"outcome", "paragraph", b"paragraph", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "rulebook", b"rulebook", "rulebook_digest", b"rulebook_digest", "source", b"source", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__adjusted_price: _TypeAlias = _typing.Literal["adjusted_price"]  # noqa: Y015
     _WhichOneofArgType__adjusted_price: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price"]  # noqa: Y015
@@ -229,6 +243,8 @@ class Ruling(_message.Message):
     _WhichOneofArgType__due_at: _TypeAlias = _typing.Literal["_due_at", b"_due_at"]  # noqa: Y015
     _WhichOneofReturnType__fee: _TypeAlias = _typing.Literal["fee"]  # noqa: Y015
     _WhichOneofArgType__fee: _TypeAlias = _typing.Literal["_fee", b"_fee"]  # noqa: Y015
+    _WhichOneofReturnType__lifts_fee: _TypeAlias = _typing.Literal["lifts_fee"]  # noqa: Y015
+    _WhichOneofArgType__lifts_fee: _TypeAlias = _typing.Literal["_lifts_fee", b"_lifts_fee"]  # noqa: Y015
     _WhichOneofReturnType__lookup_time: _TypeAlias = _typing.Literal["lookup_time"]  # noqa: Y015
     _WhichOneofArgType__lookup_time: _TypeAlias = _typing.Literal["_lookup_time", b"_lookup_time"]  # noqa: Y015
     _WhichOneofReturnType__supersedes: _TypeAlias = _typing.Literal["supersedes"]  # noqa: Y015
@@ -245,6 +261,8 @@ class Ruling(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__due_at) -> _WhichOneofReturnType__due_at | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fee) -> _WhichOneofReturnType__fee | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lifts_fee) -> _WhichOneofReturnType__lifts_fee | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lookup_time) -> _WhichOneofReturnType__lookup_time | None: ...
     @_typing.overload
@@ -332,20 +350,24 @@ class PriceSource(_message.Message):
     OFFICIAL_FIELD_NUMBER: _builtins.int
     BASIS_FIELD_NUMBER: _builtins.int
     ENTRY_FIELD_NUMBER: _builtins.int
+    TWO_SIDED_FIELD_NUMBER: _builtins.int
     official: _builtins.str
     basis: _builtins.str
     entry: _builtins.int
     """The ledger index of the record that set it. Absent if it came with the trade."""
+    two_sided: _builtins.bool
+    """In an event: it was given as a bid and an ask."""
     def __init__(
         self,
         *,
         official: _builtins.str = ...,
         basis: _builtins.str = ...,
         entry: _builtins.int | None = ...,
+        two_sided: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "entry", b"entry"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "basis", b"basis", "entry", b"entry", "official", b"official"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "basis", b"basis", "entry", b"entry", "official", b"official", "two_sided", b"two_sided"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry: _TypeAlias = _typing.Literal["entry"]  # noqa: Y015
     _WhichOneofArgType__entry: _TypeAlias = _typing.Literal["_entry", b"_entry"]  # noqa: Y015

@@ -162,6 +162,9 @@ class Trade(_message.Message):
     INCREMENT_FIELD_NUMBER: _builtins.int
     QUOTE_SIZE_FIELD_NUMBER: _builtins.int
     OPENING_QUANTITY_FIELD_NUMBER: _builtins.int
+    OFFICIAL_BID_FIELD_NUMBER: _builtins.int
+    OFFICIAL_ASK_FIELD_NUMBER: _builtins.int
+    NEXT_DAY_FIELD_NUMBER: _builtins.int
     trade_id: _builtins.str
     exchange: _builtins.str
     """MIC."""
@@ -226,6 +229,10 @@ class Trade(_message.Message):
     increment: _builtins.int
     quote_size: _builtins.int
     opening_quantity: _builtins.int
+    official_bid: _builtins.int
+    official_ask: _builtins.int
+    next_day: _builtins.bool
+    """Set by the gateway: the trade is of Cboe's evening, and its trade date is the next day in New York."""
     def __init__(
         self,
         *,
@@ -290,10 +297,13 @@ class Trade(_message.Message):
         increment: _builtins.int | None = ...,
         quote_size: _builtins.int | None = ...,
         opening_quantity: _builtins.int | None = ...,
+        official_bid: _builtins.int | None = ...,
+        official_ask: _builtins.int | None = ...,
+        next_day: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_agreed_price", b"_agreed_price", "_agreed_quantity", b"_agreed_quantity", "_binary_settlement", b"_binary_settlement", "_buyer_limit", b"_buyer_limit", "_contra_net_limit", b"_contra_net_limit", "_filed_at", b"_filed_at", "_increment", b"_increment", "_multiplier", b"_multiplier", "_net_limit", b"_net_limit", "_official_price", b"_official_price", "_opened_at", b"_opened_at", "_opening_quantity", b"_opening_quantity", "_order_received_at", b"_order_received_at", "_origin_filed_at", b"_origin_filed_at", "_own_motion_at", b"_own_motion_at", "_permitted_width", b"_permitted_width", "_quote_size", b"_quote_size", "_seller_limit", b"_seller_limit", "_settlement_opening_quantity", b"_settlement_opening_quantity", "_trigger_nullified_at", b"_trigger_nullified_at", "_width_multiple", b"_width_multiple", "agreed_price", b"agreed_price", "agreed_quantity", b"agreed_quantity", "binary_settlement", b"binary_settlement", "buyer_limit", b"buyer_limit", "contra_net_limit", b"contra_net_limit", "filed_at", b"filed_at", "increment", b"increment", "multiplier", b"multiplier", "net_limit", b"net_limit", "official_price", b"official_price", "opened_at", b"opened_at", "opening_quantity", b"opening_quantity", "order_received_at", b"order_received_at", "origin_filed_at", b"origin_filed_at", "own_motion_at", b"own_motion_at", "permitted_width", b"permitted_width", "quote_size", b"quote_size", "seller_limit", b"seller_limit", "settlement_opening_quantity", b"settlement_opening_quantity", "trigger_nullified_at", b"trigger_nullified_at", "width_multiple", b"width_multiple"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agreed_price", b"_agreed_price", "_agreed_quantity", b"_agreed_quantity", "_binary_settlement", b"_binary_settlement", "_buyer_limit", b"_buyer_limit", "_contra_net_limit", b"_contra_net_limit", "_filed_at", b"_filed_at", "_increment", b"_increment", "_multiplier", b"_multiplier", "_net_limit", b"_net_limit", "_official_ask", b"_official_ask", "_official_bid", b"_official_bid", "_official_price", b"_official_price", "_opened_at", b"_opened_at", "_opening_quantity", b"_opening_quantity", "_order_received_at", b"_order_received_at", "_origin_filed_at", b"_origin_filed_at", "_own_motion_at", b"_own_motion_at", "_permitted_width", b"_permitted_width", "_quote_size", b"_quote_size", "_seller_limit", b"_seller_limit", "_settlement_opening_quantity", b"_settlement_opening_quantity", "_trigger_nullified_at", b"_trigger_nullified_at", "_width_multiple", b"_width_multiple", "agreed_price", b"agreed_price", "agreed_quantity", b"agreed_quantity", "binary_settlement", b"binary_settlement", "buyer_limit", b"buyer_limit", "contra_net_limit", b"contra_net_limit", "filed_at", b"filed_at", "increment", b"increment", "multiplier", b"multiplier", "net_limit", b"net_limit", "official_ask", b"official_ask", "official_bid", b"official_bid", "official_price", b"official_price", "opened_at", b"opened_at", "opening_quantity", b"opening_quantity", "order_received_at", b"order_received_at", "origin_filed_at", b"origin_filed_at", "own_motion_at", b"own_motion_at", "permitted_width", b"permitted_width", "quote_size", b"quote_size", "seller_limit", b"seller_limit", "settlement_opening_quantity", b"settlement_opening_quantity", "trigger_nullified_at", b"trigger_nullified_at", "width_multiple", b"width_multiple"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreed_price", b"_agreed_price", "_agreed_quantity", b"_agreed_quantity", "_binary_settlement", b"_binary_settlement", "_buyer_limit", b"_buyer_limit", "_contra_net_limit", b"_contra_net_limit", "_filed_at", b"_filed_at", "_increment", b"_increment", "_multiplier", b"_multiplier", "_net_limit", b"_net_limit", "_official_price", b"_official_price", "_opened_at", b"_opened_at", "_opening_quantity", b"_opening_quantity", "_order_received_at", b"_order_received_at", "_origin_filed_at", b"_origin_filed_at", "_own_motion_at", b"_own_motion_at", "_permitted_width", b"_permitted_width", "_quote_size", b"_quote_size", "_seller_limit", b"_seller_limit", "_settlement_opening_quantity", b"_settlement_opening_quantity", "_trigger_nullified_at", b"_trigger_nullified_at", "_width_multiple", b"_width_multiple", "against_complex", b"against_complex", "agreed_price", b"agreed_price", "agreed_price_permitted", b"agreed_price_permitted", "agreed_quantity", b"agreed_quantity", "agreed_reason", b"agreed_reason", "agreed_remedy", b"agreed_remedy", "binary_settlement", b"binary_settlement", "buyer_broker", b"buyer_broker", "buyer_capacity", b"buyer_capacity", "buyer_confirmed", b"buyer_confirmed", "buyer_firm", b"buyer_firm", "buyer_limit", b"buyer_limit", "class_kind", b"class_kind", "complex_id", b"complex_id", "complex_side", b"complex_side", "contra_net_limit", b"contra_net_limit", "credit_option", b"credit_option", "exchange", b"exchange", "extended_hours", b"extended_hours", "filed_at", b"filed_at", "filed_by", b"filed_by", "increment", b"increment", "late_close", b"late_close", "late_filing_excused", b"late_filing_excused", "luld", b"luld", "multi_level", b"multi_level", "multiplier", b"multiplier", "net_limit", b"net_limit", "official_price", b"official_price", "open_outcry", b"open_outcry", "opened_at", b"opened_at", "opening", b"opening", "opening_quantity", b"opening_quantity", "order_received_at", b"order_received_at", "origin_filed_at", b"origin_filed_at", "own_motion_at", b"own_motion_at", "permitted_width", b"permitted_width", "price", b"price", "provider_priced", b"provider_priced", "quantity", b"quantity", "quote_size", b"quote_size", "restricted_opening", b"restricted_opening", "routed_exec_id", b"routed_exec_id", "routed_from", b"routed_from", "routed_order_id", b"routed_order_id", "routed_side", b"routed_side", "router", b"router", "seller_broker", b"seller_broker", "seller_capacity", b"seller_capacity", "seller_confirmed", b"seller_confirmed", "seller_firm", b"seller_firm", "seller_limit", b"seller_limit", "series", b"series", "settlement_opening_quantity", b"settlement_opening_quantity", "singly_listed", b"singly_listed", "stock_option", b"stock_option", "stop_trigger_id", b"stop_trigger_id", "time", b"time", "trade_id", b"trade_id", "trigger_nullified_at", b"trigger_nullified_at", "width_multiple", b"width_multiple"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreed_price", b"_agreed_price", "_agreed_quantity", b"_agreed_quantity", "_binary_settlement", b"_binary_settlement", "_buyer_limit", b"_buyer_limit", "_contra_net_limit", b"_contra_net_limit", "_filed_at", b"_filed_at", "_increment", b"_increment", "_multiplier", b"_multiplier", "_net_limit", b"_net_limit", "_official_ask", b"_official_ask", "_official_bid", b"_official_bid", "_official_price", b"_official_price", "_opened_at", b"_opened_at", "_opening_quantity", b"_opening_quantity", "_order_received_at", b"_order_received_at", "_origin_filed_at", b"_origin_filed_at", "_own_motion_at", b"_own_motion_at", "_permitted_width", b"_permitted_width", "_quote_size", b"_quote_size", "_seller_limit", b"_seller_limit", "_settlement_opening_quantity", b"_settlement_opening_quantity", "_trigger_nullified_at", b"_trigger_nullified_at", "_width_multiple", b"_width_multiple", "against_complex", b"against_complex", "agreed_price", b"agreed_price", "agreed_price_permitted", b"agreed_price_permitted", "agreed_quantity", b"agreed_quantity", "agreed_reason", b"agreed_reason", "agreed_remedy", b"agreed_remedy", "binary_settlement", b"binary_settlement", "buyer_broker", b"buyer_broker", "buyer_capacity", b"buyer_capacity", "buyer_confirmed", b"buyer_confirmed", "buyer_firm", b"buyer_firm", "buyer_limit", b"buyer_limit", "class_kind", b"class_kind", "complex_id", b"complex_id", "complex_side", b"complex_side", "contra_net_limit", b"contra_net_limit", "credit_option", b"credit_option", "exchange", b"exchange", "extended_hours", b"extended_hours", "filed_at", b"filed_at", "filed_by", b"filed_by", "increment", b"increment", "late_close", b"late_close", "late_filing_excused", b"late_filing_excused", "luld", b"luld", "multi_level", b"multi_level", "multiplier", b"multiplier", "net_limit", b"net_limit", "next_day", b"next_day", "official_ask", b"official_ask", "official_bid", b"official_bid", "official_price", b"official_price", "open_outcry", b"open_outcry", "opened_at", b"opened_at", "opening", b"opening", "opening_quantity", b"opening_quantity", "order_received_at", b"order_received_at", "origin_filed_at", b"origin_filed_at", "own_motion_at", b"own_motion_at", "permitted_width", b"permitted_width", "price", b"price", "provider_priced", b"provider_priced", "quantity", b"quantity", "quote_size", b"quote_size", "restricted_opening", b"restricted_opening", "routed_exec_id", b"routed_exec_id", "routed_from", b"routed_from", "routed_order_id", b"routed_order_id", "routed_side", b"routed_side", "router", b"router", "seller_broker", b"seller_broker", "seller_capacity", b"seller_capacity", "seller_confirmed", b"seller_confirmed", "seller_firm", b"seller_firm", "seller_limit", b"seller_limit", "series", b"series", "settlement_opening_quantity", b"settlement_opening_quantity", "singly_listed", b"singly_listed", "stock_option", b"stock_option", "stop_trigger_id", b"stop_trigger_id", "time", b"time", "trade_id", b"trade_id", "trigger_nullified_at", b"trigger_nullified_at", "width_multiple", b"width_multiple"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__agreed_price: _TypeAlias = _typing.Literal["agreed_price"]  # noqa: Y015
     _WhichOneofArgType__agreed_price: _TypeAlias = _typing.Literal["_agreed_price", b"_agreed_price"]  # noqa: Y015
@@ -313,6 +323,10 @@ class Trade(_message.Message):
     _WhichOneofArgType__multiplier: _TypeAlias = _typing.Literal["_multiplier", b"_multiplier"]  # noqa: Y015
     _WhichOneofReturnType__net_limit: _TypeAlias = _typing.Literal["net_limit"]  # noqa: Y015
     _WhichOneofArgType__net_limit: _TypeAlias = _typing.Literal["_net_limit", b"_net_limit"]  # noqa: Y015
+    _WhichOneofReturnType__official_ask: _TypeAlias = _typing.Literal["official_ask"]  # noqa: Y015
+    _WhichOneofArgType__official_ask: _TypeAlias = _typing.Literal["_official_ask", b"_official_ask"]  # noqa: Y015
+    _WhichOneofReturnType__official_bid: _TypeAlias = _typing.Literal["official_bid"]  # noqa: Y015
+    _WhichOneofArgType__official_bid: _TypeAlias = _typing.Literal["_official_bid", b"_official_bid"]  # noqa: Y015
     _WhichOneofReturnType__official_price: _TypeAlias = _typing.Literal["official_price"]  # noqa: Y015
     _WhichOneofArgType__official_price: _TypeAlias = _typing.Literal["_official_price", b"_official_price"]  # noqa: Y015
     _WhichOneofReturnType__opened_at: _TypeAlias = _typing.Literal["opened_at"]  # noqa: Y015
@@ -356,6 +370,10 @@ class Trade(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__net_limit) -> _WhichOneofReturnType__net_limit | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__official_ask) -> _WhichOneofReturnType__official_ask | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__official_bid) -> _WhichOneofReturnType__official_bid | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__official_price) -> _WhichOneofReturnType__official_price | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__opened_at) -> _WhichOneofReturnType__opened_at | None: ...
@@ -381,6 +399,30 @@ class Trade(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__width_multiple) -> _WhichOneofReturnType__width_multiple | None: ...
 
 Global___Trade: _TypeAlias = Trade  # noqa: Y015
+
+@_typing.final
+class OfficialMarket(_message.Message):
+    """Theoretical Price as a bid and an ask. The single price beside it is set to their midpoint, for older readers."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BID_FIELD_NUMBER: _builtins.int
+    ASK_FIELD_NUMBER: _builtins.int
+    bid: _builtins.int
+    ask: _builtins.int
+    def __init__(
+        self,
+        *,
+        bid: _builtins.int = ...,
+        ask: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ask", b"ask", "bid", b"bid"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OfficialMarket: _TypeAlias = OfficialMarket  # noqa: Y015
 
 @_typing.final
 class TradeName(_message.Message):

@@ -4,6 +4,7 @@ from typing import Any, TypedDict
 
 from gateway.client.follow_up import MemberTrade
 from gateway.rules.prices import decimal
+from gateway.rules.sessions import dated_at
 from gateway.rules.times import format_time
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested, AppealState
 from gateway.v1.facts_pb2 import ClosureRecorded, Fact, FactState
@@ -166,7 +167,7 @@ MEMBER: View[MemberTrade, MemberRow] = View(
     MemberRow,
     "trade",
     table="trade_id time series side quantity price status adjusted_price net_contracts net_dollars pending_in",
-    trade_date="trade.time",
+    trade_date=lambda each: dated_at(each.trade),
     status=lambda each: "pending" if each.pending_in else each.ruling and OUTCOME.decode(each.ruling.ruling.outcome),
     outcome=lambda each: each.ruling and OUTCOME.decode(each.ruling.ruling.outcome),
     ruling=lambda each: each.ruling and each.ruling.entry,

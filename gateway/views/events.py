@@ -95,7 +95,10 @@ class PriceRow(TypedDict):
     series: str
     time: Time
     exchange: str
+    # The midpoint, where there is a bid and an ask.
     official_price: Amount
+    official_bid: Amount | None
+    official_ask: Amount | None
     official: str
     provider_priced: bool
     published: bool
@@ -103,7 +106,14 @@ class PriceRow(TypedDict):
     basis: str
 
 
-PRICE: View[pb.PriceSet, PriceRow] = View(PriceRow, "price", time="price.lookup_time", official_price="price.price")
+PRICE: View[pb.PriceSet, PriceRow] = View(
+    PriceRow,
+    "price",
+    time="price.lookup_time",
+    official_price="price.price",
+    official_bid=lambda each: each.price.market.bid if each.price.market.ask else None,
+    official_ask="price.market.ask",
+)
 
 
 class PrintRow(TypedDict):

@@ -9,7 +9,7 @@ from gateway.v1.follow_up_pb2 import Owed
 from gateway.v1.ruling_pb2 import Departure, RulingState, Source
 from gateway.views.rulings import RULING, RulingRow
 from gateway.views.view import Amount, Time, View
-from gateway.wire.effects import duty_name
+from gateway.wire.effects import duties_of, duty_name
 from gateway.wire.trades import SIDE, decode_ruling
 
 
@@ -46,6 +46,8 @@ class RecordedRow(RulingRow):
     source: str
     departure: DepartureRow | None
     barred: str | None
+    # The ruling whose fee falls away with this one.
+    lifts_fee: int | None
 
 
 RECORDED: View[RulingState, RecordedRow] = View(
@@ -108,5 +110,5 @@ OWED: View[Owed, OwedRow] = View(
     extends=lambda owed: RECORDED(owed.ruling),
     table="ruling exchange trade_id outcome buyer_firm seller_firm owed",
     ruling="ruling.entry",
-    owed=lambda owed: map(duty_name, owed.duties),
+    owed=lambda owed: map(duty_name, duties_of(owed)),
 )

@@ -3,11 +3,13 @@
 import re
 from typing import Any, TypedDict
 
+from google.protobuf.any_pb2 import Any as Unopened
 from google.protobuf.message import Message
 
 from gateway.rules.prices import decimal, dollars
 from gateway.rules.times import format_span, format_time
 from gateway.v1.event_pb2 import Voted
+from gateway.v1.law_pb2 import CalendarAdopted, RulebooksAdopted
 from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import Outcome, Ruling
 from gateway.v1.trade_pb2 import Trade
@@ -31,10 +33,14 @@ class EntryRow(TypedDict):
 
 ENTRY: View[Recorded[Message], EntryRow] = View(
     EntryRow,
-    type=lambda recorded: recorded.record.DESCRIPTOR.name,
+    type=lambda recorded: type_name(recorded.record),
     words=lambda recorded: describe(recorded.record),
     record=lambda recorded: fields_of(recorded.record),
 )
+
+
+def type_name(record: Message) -> str:
+    return record.type_url.rpartition(".")[2] if isinstance(record, Unopened) else str(record.DESCRIPTOR.name)
 
 
 def fields_of(message: Message) -> dict[str, Any]:
@@ -46,6 +52,12 @@ def fields_of(message: Message) -> dict[str, Any]:
 
 
 def describe(record: Message) -> list[str]:
+    if isinstance(record, Unopened):
+        return [f"A record of the type {type_name(record)}, which a newer Errata can read."]
+    if isinstance(record, RulebooksAdopted):
+        return [f"{record.exchange or 'The operator'} adopted: {', '.join(each.name for each in record.documents)}."]
+    if isinstance(record, CalendarAdopted):
+        return ["The operator recorded the market calendar."]
     if isinstance(record, Ruling):
         return _ruling(record)
     if isinstance(record, LinkageNotice):
@@ -82,6 +94,8 @@ def _ruling(ruling: Ruling) -> list[str]:
     ]
     if ruling.HasField("fee"):
         lines.append(f"  Fee: {dollars(ruling.fee)}.")
+    if ruling.HasField("lifts_fee"):
+        lines.append(f"  It lifts the fee of the ruling at entry {ruling.lifts_fee}.")
     if ruling.HasField("departure"):
         lines.append(f"  It departs from what the gateway computed, because: {ruling.departure.reason}")
     if ruling.HasField("supersedes"):

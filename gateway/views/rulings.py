@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, TypedDict
 
 from gateway.rules.event_size import Measure
+from gateway.rules.sessions import dated_at
 from gateway.views.view import Amount, Day, Time, View
 from gateway.wording import counted
 
@@ -15,9 +16,9 @@ if TYPE_CHECKING:
 
 @lru_cache(maxsize=256)
 def is_checked(version: str) -> bool:
-    from gateway.rules.rulebook import unchecked_ids
+    from gateway.rules.rulebook import checked_ids
 
-    return version not in unchecked_ids()
+    return version in checked_ids()
 
 
 class RulingRow(TypedDict):
@@ -50,7 +51,7 @@ RULING: View["Ruling", RulingRow] = View(
     RulingRow,
     "trade",
     table="exchange trade_id series quantity price outcome theoretical_price adjusted_price fee paragraph",
-    trade_date="trade.time",
+    trade_date=lambda ruling: dated_at(ruling.trade),
     rulebook_checked=lambda ruling: is_checked(ruling.rulebook),
     quote_time=lambda ruling: ruling.quote and ruling.quote.time,
     bid=lambda ruling: ruling.quote and (ruling.quote.bid or None),

@@ -1,12 +1,17 @@
 """What a ruling does to its trade."""
 
+from collections.abc import Iterable
+
 from gateway.rules.prices import Money
 from gateway.rules.trade import Side, Trade
+from gateway.v1.follow_up_pb2 import DutyDone, Owed
 from gateway.v1.ruling_pb2 import Duty, Effect, Outcome, Ruling
 
 CHANGES = (Outcome.OUTCOME_ADJUSTED, Outcome.OUTCOME_NULLIFIED)
 # Any other outcome decides nothing and bars nothing.
 DETERMINATIONS = (*CHANGES, Outcome.OUTCOME_STANDS)
+# The first release's client fails on a value that it cannot name, so these travel in fields of their own.
+LATER_DUTIES = (Duty.DUTY_NULLIFY_STOCK_LEG,)
 AS_EXECUTED = Effect(outcome=Outcome.OUTCOME_STANDS)
 
 
@@ -25,6 +30,19 @@ def cash_change(trade: Trade, side: Side, effect: Effect) -> Money:
         return 0
     refund = (trade.price - effect.adjusted_price) * effect.affected_quantity * trade.multiplier
     return refund if side is Side.BUYER else -refund
+
+
+def duties_of(owing: Ruling | Owed) -> list[Duty.ValueType]:
+    return [*owing.duties, *owing.later_duties]
+
+
+def duty_done(done: DutyDone) -> Duty.ValueType:
+    return done.later_duty or done.duty
+
+
+def set_duties(owing: Ruling | Owed, duties: Iterable[Duty.ValueType]) -> None:
+    for duty in duties:
+        (owing.later_duties if duty in LATER_DUTIES else owing.duties).append(duty)
 
 
 def duty_name(duty: Duty.ValueType) -> str:

@@ -20,6 +20,10 @@ EXCHANGES = "@exchanges"
 PARTICIPANTS = "@participants"
 
 
+class UnknownRecord(ValueError):
+    """Its type may be a later version's."""
+
+
 class Recorded(NamedTuple, Generic[M]):
     entry: int
     time: int
@@ -47,6 +51,15 @@ def open_entry(data: bytes) -> Recorded[Message]:
     return Recorded(entry.index, entry.time, tuple(entry.audience), record)
 
 
+def open_any_entry(data: bytes) -> Recorded[Message]:
+    """As `open_entry`, but a record of an unknown type comes unopened, as the google.protobuf.Any that holds it."""
+    try:
+        return open_entry(data)
+    except UnknownRecord:
+        entry = Entry.FromString(data)
+        return Recorded(entry.index, entry.time, tuple(entry.audience), entry.record)
+
+
 def open_entry_as(data: bytes, kind: type[M]) -> Recorded[M]:
     index, time, audience, record = open_entry(data)
     if not isinstance(record, kind):
@@ -67,7 +80,7 @@ def record_type(url: str) -> type[Message]:
     except KeyError:
         descriptor = None
     if descriptor is None or not url.startswith("/gateway."):
-        raise ValueError(f"its record, {url[:80]!r}, is of a type that this version of Errata does not know")
+        raise UnknownRecord(f"its record, {url[:80]!r}, is of a type that this version of Errata does not know")
     return message_factory.GetMessageClass(descriptor)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from google.protobuf.message import Message
 
 from gateway.errors import CheckFailed
-from gateway.wire.entries import Recorded, open_entry
+from gateway.wire.entries import Recorded, open_any_entry
 from ledger.checkpoint import Checkpoint
 from ledger.errors import BadSignature, LedgerError
 from ledger.note import Verifier, split_note, verified_signatures
@@ -30,7 +30,7 @@ def verify_receipt(receipt: bytes, key: Verifier, rotations: Iterable[bytes] = (
         chain = KeyChain(key).extended([*attached_rotations(claim.note), *rotations])
         keys = chain.keys_for(claim.checkpoint.size)
         proof = open_proof(receipt, Policy.k_of_n(keys))
-        recorded = open_entry(proof.entry or b"")
+        recorded = open_any_entry(proof.entry or b"")
     except BadSignature as error:
         advice = "If the ledger's key has been rotated since the receipt was made, give its rotations too"
         raise CheckFailed(f"the receipt proves nothing: {error}. {advice}") from None

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from gateway.rules.checks import check_trade
 from gateway.rules.quotes import Quote
 from gateway.rules.ruling import Ground, Outcome, Ruling
+from gateway.rules.sessions import dated_at
 from gateway.rules.times import iso_trade_date
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import ground_pb2, ruling_pb2, trade_pb2
@@ -72,7 +73,12 @@ class TradeName(NamedTuple):
 
 
 def name_of(trade: Trade | trade_pb2.Trade) -> TradeName:
-    return TradeName(trade.trade_id, iso_trade_date(trade.time))
+    return TradeName(trade.trade_id, iso_trade_date(dated_at(trade)))
+
+
+def order_of(leg: Trade | trade_pb2.Trade) -> tuple[str, str]:
+    """Names a complex order within its exchange."""
+    return leg.complex_id, name_of(leg).trade_date
 
 
 def accept_trade(message: trade_pb2.Trade) -> Trade:

@@ -1,7 +1,7 @@
 """Ties each RPC to the function that serves it, and each record to the one that applies it.
 
 A write's `decide` reads the state and returns records or raises a Refusal. It changes nothing and reads no clock, so an
-audit can run it again. `apply` alone writes derived tables, and decides nothing, so a rebuild needs only the records.
+audit can run it again. `apply` alone writes derived tables, from the records. Both go by the ledger's level.
 """
 
 from collections.abc import Callable, Sequence

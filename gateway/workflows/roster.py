@@ -13,6 +13,7 @@ from gateway.v1.roster_pb2 import Participant, Role, Settings
 from gateway.wire.entries import EXCHANGES, PARTICIPANTS, Recorded
 from gateway.wire.key_requests import open_request
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_name, check_text
+from gateway.workflows.law import level_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated, checking
 from gateway.workflows.registry import EVERYONE, answers, applies, decides
 from gateway.workflows.state import Call, Record, State
@@ -148,7 +149,9 @@ def change_settings(state: State, call: Call, request: pb.ChangeSettingsRequest)
 
 @answers(pb.GetRosterRequest, *EVERYONE)
 def get_roster(state: State, caller: Participant, request: pb.GetRosterRequest) -> pb.GetRosterResponse:
-    return pb.GetRosterResponse(participants=participants(state), settings=settings(state), caller=caller.name)
+    return pb.GetRosterResponse(
+        participants=participants(state), settings=settings(state), caller=caller.name, level=level_of(state)
+    )
 
 
 @applies(pb.Enrolled)

@@ -6,6 +6,7 @@ from sqlalchemy import ColumnElement, Index
 from sqlmodel import col, select
 
 from gateway.rules.series import ROOT, parse_series
+from gateway.rules.text import is_plain
 from gateway.store.entries import read_entries
 from gateway.v1 import ruling_service_pb2 as pb
 from gateway.v1.ground_pb2 import Ground
@@ -53,7 +54,7 @@ def list_rulings(state: State, caller: Participant, request: pb.ListRulingsReque
 
 
 def _conditions(request: pb.ListRulingsRequest, exchange: str) -> Iterator[ColumnElement[bool]]:
-    if not (exchange + request.firm + request.trade_id).isprintable():
+    if not is_plain(exchange + request.firm + request.trade_id):
         raise ValueError("an exchange, a firm and a trade id are plain text")
     if request.root and not ROOT.fullmatch(request.root):
         raise ValueError("a root is one to six capital letters or digits")

@@ -6,18 +6,22 @@ from typing import Any
 from sqlalchemy import Index, bindparam, text, true, update
 from sqlmodel import SQLModel, col, select
 
+from gateway.rules.harmonised import ComplexOrders
+from gateway.rules.law import Law
+from gateway.rules.levels import STOCK_LEG_DUTY
 from gateway.rules.series import root_of
 from gateway.rules.standing import parties_disclosed
 from gateway.store.db import in_parts, int64
 from gateway.store.entries import read_records
 from gateway.store.prepared import Prepared
 from gateway.v1.ground_pb2 import GROUND_OWN_MOTION
-from gateway.v1.ruling_pb2 import SOURCE_PANEL, Duty, Ruling
+from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, SOURCE_PANEL, Duty, Ruling
 from gateway.v1.trade_pb2 import Side
-from gateway.wire.effects import CHANGES, DETERMINATIONS, effect_of
+from gateway.wire.effects import CHANGES, DETERMINATIONS, duties_of, effect_of, set_duties
 from gateway.wire.entries import Recorded
-from gateway.wire.trades import TradeName, decode_ruling, name_of
+from gateway.wire.trades import TradeName, decode_ruling, name_of, order_of
 from gateway.workflows.desk.linkage_answers import answers_for
+from gateway.workflows.law import law_of
 from gateway.workflows.notices import notices_for
 from gateway.workflows.registry import applies
 from gateway.workflows.state import Record, State
@@ -99,8 +103,12 @@ def record_rulings(state: State, first_entry: int, rulings: Sequence[Ruling]) ->
     later = [ruling for ruling in rulings if ruling.HasField("supersedes")]
     for ruling, earlier in zip(later, read_records(state.db, [r.supersedes for r in later], Ruling), strict=True):
         ruling.previous.CopyFrom(effect_of(earlier.record))
+    law, stock_legs = law_of(state), set[tuple[str, str]]()
     for ruling in rulings:
-        ruling.duties.extend(_duties(ruling))
+        ruling.duties.extend(_duties(ruling, law))
+        if ruling.trade.stock_option and _leaves_stock_leg(ruling, law) and order_of(ruling.trade) not in stock_legs:
+            stock_legs.add(order_of(ruling.trade))
+            set_duties(ruling, [Duty.DUTY_NULLIFY_STOCK_LEG])
     placed = list(enumerate(rulings, first_entry))
     records = [Record(ruling, (ruling.trade.exchange,)) for ruling in rulings]
     return records + notices_for(state, placed, first_entry + len(rulings)) + answers_for(state, placed)
@@ -118,7 +126,7 @@ def apply_rulings(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
     state.db.insert(RulingRow, [_row(entry.entry, entry.record) for entry in entries])
 
 
-def _duties(ruling: Ruling) -> list[Duty.ValueType]:
+def _duties(ruling: Ruling, law: Law) -> list[Duty.ValueType]:
     if not _stands(ruling):
         return [_NOTIFY[side] for side in _NOTIFY if side == ruling.trade.filed_by]
     was_changed = ruling.HasField("previous") and ruling.previous.outcome in CHANGES
@@ -127,9 +135,16 @@ def _duties(ruling: Ruling) -> list[Duty.ValueType]:
         # Nobody asked, and nothing changed.
         return []
     duties = [*_NOTIFY.values(), *(_CORRECT if changes else ())]
-    if changes and not ruling.event and parties_disclosed(decode_ruling(ruling)):
+    if changes and not ruling.event and parties_disclosed(decode_ruling(ruling), law):
         duties.append(Duty.DUTY_DISCLOSE_PARTIES)
     return duties
+
+
+def _leaves_stock_leg(ruling: Ruling, law: Law) -> bool:
+    """Complex (c), for an option leg of a stock-option order."""
+    if law.level < STOCK_LEG_DUTY or ruling.outcome != OUTCOME_NULLIFIED or ruling.previous.outcome == ruling.outcome:
+        return False
+    return law.books.named(ruling.rulebook).rule.complex_orders is ComplexOrders.AMENDMENT_OF_2017
 
 
 def _stands(ruling: Ruling) -> bool:
@@ -142,5 +157,5 @@ def _row(entry: int, ruling: Ruling) -> tuple[Any, ...]:
     return (
         *(entry, trade.exchange, *name_of(trade), _stands(ruling), ruling.event, ruling.ground, ruling.outcome),
         *(trade.series, root_of(trade.series), trade.time, trade.buyer_firm, trade.seller_firm),
-        *(ruling.source == SOURCE_PANEL, False, duty_bits(ruling.duties), None, None),
+        *(ruling.source == SOURCE_PANEL, False, duty_bits(duties_of(ruling)), None, None),
     )

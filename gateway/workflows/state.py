@@ -3,11 +3,12 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
+from gateway.rules.law import Law
 from gateway.rules.times import Nanos
 from gateway.store.db import Db
 from gateway.v1.roster_pb2 import Participant
@@ -48,6 +49,8 @@ class Memo:
 class State:
     db: Db
     memo: Memo
+    # The law, once it has been read in this transaction.
+    known: list[Law] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

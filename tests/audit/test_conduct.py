@@ -47,6 +47,7 @@ def test_each_kind_of_conduct_is_found_and_the_timely_acts_are_not(verified):
         ("prices_differ", About(event="SME-1"), 1),
         ("quotes_replaced_after_proposal", About("C2OX", "SME-1"), 1),
         ("unchecked_ruling", About("C2OX", day=DAY), 1),
+        ("unshipped_values", About("ARCO"), 1),
         ("withdrawn_after_proposal", About("XCBO", "SME-1"), 1),
     ]
 

@@ -127,17 +127,11 @@ def rule_as_before(operator):
     return lines
 
 
-def test_only_the_verifiers_own_list_of_fixes_excuses_older_logic(operator, caught, tmp_path):
+def test_no_list_of_fixes_excuses_other_logic(operator, caught):
     first = rule_as_before(operator)[0]
     assert PAST_FIXES == ()
-    caught("WRONG_RECORD", first.index)
-
     fix = PastFix("Arca's prices were a cent too high.", RULE_TRADES, first.time, a_cent_too_high)
-    findings = verify_export(tmp_path / "export", operator.vkey, Demands(fixes=[fix])).findings
-
-    (finding,) = [each for each in findings if each.kind == "past_fix"]
-    assert finding.entries == [operator.command_of(first).index]
-    assert "a cent too high" in finding.message
+    caught("WRONG_RECORD", first.index, demands=Demands(fixes=[fix]))
 
 
 @pytest.mark.parametrize("abuse", ["after the fix", "another price", "another method"])

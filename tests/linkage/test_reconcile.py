@@ -6,9 +6,11 @@ from gateway.client.linkage import Linkage
 from gateway.client.reconcile import reconcile
 from gateway.errors import BadInput
 from gateway.files.fills import read_fills
+from gateway.rules.times import parse_time
 from gateway.rules.trade import Capacity
 from tests.linkage.routing import adjust, issue
 from tests.support.cli import errata, errata_json
+from tests.support.desk import bust
 from tests.support.samples import routed
 
 FILLS = """\
@@ -93,3 +95,13 @@ def test_an_exec_id_that_two_trades_share_needs_a_trade_id(market, fills):
 def test_a_file_that_cannot_be_matched_is_refused(fills, text, error):
     with pytest.raises(BadInput, match=error):
         fills(text)
+
+
+@pytest.mark.parametrize(
+    ("column", "when"), [("time", "2025-06-03T01:00:00Z"), ("date", "2025-06-03"), ("date", "2025-06-02")]
+)
+def test_a_bust_of_cboes_evening_is_found_by_either_date(market, fills, column, when):
+    bust(market, routed("XCBO", time=parse_time("2025-06-03T01:00:00Z")))
+    (notice,) = Linkage(market["ROUTER1"]).follow(once=True)
+    booked = fills(f"exec_id,exchange,{column},quantity,price\nexec-L1,XCBO,{when},10,2.00\n")
+    assert [each.problem for each in reconcile(booked, [notice]).disagreements] == ["not_applied"]

@@ -34,7 +34,7 @@ def value(name, text, read_time=parse_time):
     if name in ("time", "start", "end", "first", "last") or name.endswith(("_at", "_until")):
         return read_time(text)
     if name in ("bid", "ask", "binary_settlement", "fee", "permitted_width", "increment") or name.endswith(
-        ("price", "_limit", "price_min", "price_max")
+        ("price", "_bid", "_ask", "_limit", "price_min", "price_max")
     ):
         return parse_price(text)
     if name in ("quantity", "multiplier"):

@@ -1,12 +1,15 @@
 """The pages about the rule claim nothing that is not there."""
 
 import re
+from datetime import timedelta
 from importlib.resources import files
 from pathlib import Path
 
 import pytest
 
-from gateway.rules.rulebook import read_rulebooks, rulebooks
+from gateway.rules.documents import read_document
+from gateway.rules.own_provisions import with_own_provisions
+from gateway.rules.rulebook import SHIPPED_RULEBOOKS, read_rulebooks, rulebooks
 from gateway.rules.times import HOUR
 from tests.rules.making import cases
 
@@ -31,10 +34,12 @@ def test_every_test_that_the_table_names_exists(page, least):
 def test_every_version_is_listed():
     rows = dict(re.findall(r"^\| `(\S+)` \| ?(\S*) \|", MANUAL, re.MULTILINE))
     for book in rulebooks():
-        assert rows[book.id if book.id in rows else f"*/{book.since}"] == str(book.until or "")
+        last_day = rows[book.id if book.id in rows else f"*/{book.since}"]
+        assert last_day == str(book.until or "") or f"{book.name}/{book.until + timedelta(days=1)}" in rows
 
 
 def test_the_example_amendment_loads():
     core = (files("gateway.rules") / "rulebooks" / "core.toml").read_text()
-    [example] = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+    own, example = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
     assert read_rulebooks({"core": core + example})[-1].rule.customer_window == HOUR
+    assert with_own_provisions(SHIPPED_RULEBOOKS, read_document(own))[0].named("XISX/2027-01-04").rule.appeals.panels

@@ -26,6 +26,8 @@ def amended(rule):
         ("XCBO", "2014-11-28", "cboe/2014-11-28"),
         ("XCBO", "2015-05-07", "cboe/2014-11-28"),
         ("XCBO", "2015-05-08", "cboe/2015-05-08"),
+        ("XCBO", "2019-10-07", "cboe/2019-10-07"),
+        ("XCBO", "2024-08-26", "cboe/2024-08-26"),
         ("C2OX", "2017-04-16", "c2/2015-05-08"),
         ("C2OX", "2017-04-17", "c2/2017-04-17"),
         ("ARCO", "2017-10-01", "arca/2017-04-17"),
@@ -36,6 +38,14 @@ def amended(rule):
 )
 def test_the_exchange_and_date_pick_the_version(exchange, day, expected):
     assert rulebook_for(exchange, date.fromisoformat(day)) is rulebook_named(expected)
+
+
+@pytest.mark.parametrize(
+    ("version", "title"),
+    [("cboe/2017-10-02", "Cboe Rule 6.25"), ("cboe/2022-07-01", "Cboe Rule 6.5"), ("c2/2019-10-07", "C2 Rule 6.29")],
+)
+def test_each_version_has_the_rules_number_of_its_day(version, title):
+    assert rulebook_named(version).title == title
 
 
 def test_what_no_version_covers_is_refused():
@@ -71,7 +81,7 @@ def test_no_date_is_invented(exchange, day, why):
 def test_amendments_are_marked_as_unchecked():
     for book in rulebooks():
         assert book.checked == ((book.since or date.min) < date(2017, 1, 1))
-        assert book.checked != ("not checked against the published text" in book.source)
+        assert book.checked != any("not checked against the published text" in each.source for each in book.amendments)
 
 
 def test_a_new_number_is_a_change_of_data_alone():
@@ -91,17 +101,17 @@ def test_a_new_version_of_an_earlier_rule_is_data_too():
 
 
 def test_the_digest_follows_values_and_not_words():
-    assert len({book.digest for book in rulebooks()}) == len(rulebooks())
-    assert amended('burst_span = "120 s"').digest == rulebook_named("core/2022-07-01").digest
+    assert len({book.digest for book in rulebooks()}) == len({repr(book.rule) for book in rulebooks()})
+    assert amended('burst_span = "2 min"').digest == rulebook_named("core/2022-07-01").digest
     assert amended('burst_span = "121 s"').digest != rulebook_named("core/2022-07-01").digest
 
 
 @pytest.mark.parametrize(
     ("rule", "why"),
     [
-        ("burst_trade = 5", "unknown key 'burst_trade'"),
+        ("burst_trade = 5", r"extra fields found \(burst_trade\)"),
         ("erroneous_width = 1.5", "erroneous_width: 1.5 is not a count or an amount"),
-        ('customers_adjusted = "no"', "is not a bool"),
+        ('customers_adjusted = "no"', "is not true or false"),
         ('wide_quote = [{ to = "$2", value = "$1" }]', "all but the last"),
         ("wide_quote = [{ to = 2, value = 1 }, { to = 1, value = 1 }, { value = 1 }]", "must rise"),
         ('obvious_adjustment = [{ value = "$0.0001" }]', "finer than"),

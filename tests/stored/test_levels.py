@@ -15,7 +15,6 @@ import pytest
 from alembic import command
 from sqlalchemy import MetaData, create_engine, select, text
 
-from gateway.audit.errors import AuditFailed
 from gateway.audit.export import export_ledger
 from gateway.audit.rebuild import rebuild_tables
 from gateway.audit.verify import Demands, verify_export
@@ -120,9 +119,6 @@ def test_every_decision_comes_out_the_same(level, tmp_path):
     assert audit(level, unpacked(level, tmp_path)).rulings > 3000
 
 
-@pytest.mark.xfail(
-    not "\U0001fa77".isprintable(), reason="text is checked by this Python's Unicode", strict=True, raises=AuditFailed
-)
 def test_a_newer_pythons_ledger_passes(level, tmp_path):
     stored = level / "newer-python"
     assert audit(stored, unpacked(stored, tmp_path)).rulings == 1

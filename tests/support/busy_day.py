@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from gateway.client.appeals import Appeals
 from gateway.client.desk import Desk
 from gateway.client.enrolment import make_request
+from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
@@ -48,6 +49,7 @@ def play_everything(market):
     _event(market)
     _drill_and_false_alarm(market)
     _tardy_reviews(market)
+    _own_provisions(market)
     _keys(market)
 
 
@@ -144,6 +146,16 @@ def _tardy_reviews(market):
     Appeals(market["XCBO"]).decide([ruling], desk.panel("XCBO"))
     Appeals(market["XCBO"]).request([ruling], Side.BUYER, further=True)
     Appeals(market["XCBO"]).conclude([ruling], "Decision 16-001")
+
+
+def _own_provisions(market):
+    path = market.folder / "arca.toml"
+    path.write_text(
+        'exchange = "ARCO"\n[[version]]\nsince = 2040-01-02\nsource = "A filing"\nrule.catastrophic_fee = "$1"'
+    )
+    Adoptions(market["ARCO"]).adopt(path)
+    leg = trade("ARCO", "LEG", price="5.10", complex_id="C")
+    Desk(market["ARCO"]).record([(leg, Stated(Outcome.STANDS))], Ground.OBVIOUS, quotes())
 
 
 def _keys(market):

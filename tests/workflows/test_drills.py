@@ -52,7 +52,7 @@ def test_neither_real_rulings_nor_another_drills_stop_a_drill(market):
     assert len(market.records(Ruling)) == 1
 
 
-@pytest.mark.parametrize(("pinned", "used"), [("core/2015-05-08", "core/2015-05-08"), ("", "cboe/2022-07-01")])
+@pytest.mark.parametrize(("pinned", "used"), [("core/2015-05-08", "core/2015-05-08"), ("", "cboe/2024-08-26")])
 def test_a_drill_takes_trades_from_before_the_rule(market, pinned, used):
     then = parse_time("2013-08-20T13:31:00Z")
     old = QuoteColumns.of([(SERIES, Quote(then - MINUTE, 50_000, 52_000))])

@@ -119,7 +119,7 @@ def write_page(
 
 
 def _row(verified: "Verified") -> dict[str, Any]:
-    counts = ("commands", "rulings", "notices", "attachments", "earlier_checkpoints", "witnessed")
+    counts = ("commands", "rulings", "notices", "attachments", "earlier_checkpoints", "witnessed", "level")
     return {
         "verified": True,
         **CHECKPOINT(verified.checkpoint),
@@ -138,6 +138,7 @@ def _lines(verified: "Verified") -> list[str]:
         f"  {counted(verified.commands, 'signed command')}, decided again, gave every record:"
         f" {counted(verified.rulings, 'ruling')} and {counted(verified.notices, 'linkage notice')} among them.",
         f"  {verified.history}",
+        f"  {verified.decided_at}",
         *(f"  At entry {each.size:,} its key was rotated to {each.new.vkey}" for each in verified.chain.rotations),
     ]
     if verified.findings:

@@ -15,6 +15,7 @@ from gateway.client.witness import cosigned_checkpoints
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
 from gateway.views.ledger import CHECKPOINT, key_rows
+from gateway.views.records import type_name
 from gateway.wire.entries import Recorded
 from gateway.wire.folders import make_folder
 from gateway.wire.keys import save_file
@@ -99,7 +100,7 @@ def _keep(folder: Path, name: str, content: bytes) -> str:
 
 
 def _show(entry: Recorded[Message], as_json: bool) -> None:
-    kind, time = entry.record.DESCRIPTOR.name, format_time(entry.time)
+    kind, time = type_name(entry.record), format_time(entry.time)
     if as_json:
         record = json_format.MessageToDict(entry.record, preserving_proto_field_name=True)
         print_json([{"entry": entry.entry, "time": time, "audience": entry.audience, "type": kind, "record": record}])

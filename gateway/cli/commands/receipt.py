@@ -12,7 +12,7 @@ from gateway.client.client import Client
 from gateway.client.receipts import fetch_receipt
 from gateway.errors import BadInput
 from gateway.rules.times import format_time
-from gateway.views.records import ENTRY, describe
+from gateway.views.records import ENTRY, describe, type_name
 from gateway.wire.keys import load_file, save_file
 from gateway.wire.receipts import verify_receipt
 from ledger.errors import Malformed
@@ -33,7 +33,7 @@ def get(
     """Write the receipt for an entry that you may read."""
     out = out or Path(f"{entry}.tlog-proof")
     content, key = fetch_receipt(client, entry), client.trust.chain.current
-    kind = verify_receipt(content, key).recorded.record.DESCRIPTOR.name
+    kind = type_name(verify_receipt(content, key).recorded.record)
     save_file(out, content, mode=0o600)
     report(
         as_json,

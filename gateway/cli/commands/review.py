@@ -42,7 +42,10 @@ _FACTS = (
     "A file of facts, such as halts=halts.csv. Repeatable. Kinds: self_help, named_series, halts, limit_states, "
     "erroneous_prints, erroneous_quotes, underlying_quotes, underlying_prints, malfunctions, settlement_quotes."
 )
-_RULEBOOK = "Rule under this version, whatever the date. Repeat it to compare; in-force is each trade's own."
+_RULEBOOK = (
+    "Rule under this version, whatever the date. Repeat it to compare; in-force is each trade's own. "
+    "Or a file of an exchange's own provisions, to rule as if it were adopted."
+)
 
 
 @app.command()

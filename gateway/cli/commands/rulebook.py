@@ -1,26 +1,71 @@
-"""errata rulebook."""
+"""errata rulebook, and errata upgrade."""
 
+import time
+from datetime import date
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.output import Json, listing, print_json, say, table
+from gateway.cli.connect import Acting, Address, App, ProfileDir, connect
+from gateway.cli.output import Json, listing, print_json, report, say, table
+from gateway.cli.rulebook_view import (
+    UNCHECKED,
+    change_in_words,
+    change_row,
+    differences,
+    lines_of,
+    show_version,
+    values_of,
+    version_row,
+    warn_if_unchecked,
+)
+from gateway.client.law import Adoptions
+from gateway.errors import BadInput
+from gateway.files.provisions import starting_file, version_named
+from gateway.files.tables import replacing
 from gateway.rules.exchanges import EXCHANGES
+from gateway.rules.rulebook import SHIPPED_RULEBOOKS, Rulebooks
+from gateway.rules.times import trade_date
 
-app = typer.Typer()
-rulebook = typer.Typer(help="See the versions of the rule, and the exchanges. Needs no gateway.", no_args_is_help=True)
+app = App()
+rulebook = App(help="See the versions of the rule, and adopt an exchange's own provisions.", no_args_is_help=True)
 app.add_typer(rulebook, name="rulebook")
 
-Version = Annotated[str, typer.Argument(metavar="VERSION", help="Such as cboe/2015-05-08.")]
+_VERSION = "Such as cboe/2015-05-08; an exchange's MIC, for its latest; or a file of an exchange's own provisions."
+Version = Annotated[str, typer.Argument(metavar="VERSION", help=_VERSION)]
+Recorded = Annotated[bool, typer.Option("--recorded", help="Read the ledger's rulebooks, not the shipped ones.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change, and record nothing.")]
+
+
+@app.command()
+def upgrade(adoptions: Adoptions, dry_run: DryRun = False, as_json: Json = False) -> None:
+    """Move the ledger to this version's level, rulebooks and calendar. It cannot be undone.
+
+    Install this version on every gateway first. Auditors need it too, to check what follows.
+    """
+    change = adoptions.upgrade(dry_run=dry_run)
+    report(as_json, change_row(change, dry_run), *change_in_words(change, dry_run))
+
+
+@rulebook.command()
+def adopt(
+    adoptions: Acting[Adoptions],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Start from: errata rulebook show MIC --out FILE")],
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Record your exchange's own provisions: its rule's number, appeals, fees and grounds."""
+    change = adoptions.adopt(file, dry_run=dry_run)
+    report(as_json, change_row(change, dry_run), *change_in_words(change, dry_run))
 
 
 @rulebook.command("list")
-def list_versions(as_json: Json = False) -> None:
+def list_versions(
+    recorded: Recorded = False, profile: ProfileDir = None, address: Address = None, as_json: Json = False
+) -> None:
     """List every version, with the dates and exchanges that it covers."""
-    from gateway.cli.rulebook_view import UNCHECKED, version_row
-    from gateway.rules.rulebook import rulebooks
-
-    rows = [version_row(book) for book in rulebooks()]
+    rows = [version_row(book) for book in _books(recorded, profile, address).versions]
     if as_json:
         print_json(rows)
         return
@@ -30,23 +75,43 @@ def list_versions(as_json: Json = False) -> None:
 
 
 @rulebook.command()
-def show(version: Version, as_json: Json = False) -> None:
+def show(
+    version: Version,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a file for an exchange to edit and adopt.")
+    ] = None,
+    recorded: Recorded = False,
+    profile: ProfileDir = None,
+    address: Address = None,
+    as_json: Json = False,
+) -> None:
     """Show a version's dates, sources, tables and other values."""
-    from gateway.cli.rulebook_view import named, show_version, values_of, version_row
-
-    book = named(version)
-    if as_json:
+    books, book, exchange = version_named(_books(recorded, profile, address), version)
+    if out is not None:
+        if out.exists():
+            raise BadInput(f"{out} exists already; name a new file")
+        with replacing(out) as file:
+            file.write(starting_file(books, book, exchange, trade_date(time.time_ns())).encode())
+        report(as_json, {"out": str(out)}, f"Wrote {out}. Fill it in, then run: errata rulebook adopt {out}")
+    elif as_json:
         print_json([version_row(book) | {"values": values_of(book)}])
     else:
         show_version(book)
+        say("", "For a file of an exchange's own provisions to start from, add --out FILE.")
 
 
 @rulebook.command()
-def diff(first: Version, second: Version, as_json: Json = False) -> None:
+def diff(
+    first: Version,
+    second: Version,
+    recorded: Recorded = False,
+    profile: ProfileDir = None,
+    address: Address = None,
+    as_json: Json = False,
+) -> None:
     """Show the values that differ between two versions."""
-    from gateway.cli.rulebook_view import differences, lines_of, named, warn_if_unchecked
-
-    books = named(first), named(second)
+    held = _books(recorded, profile, address)
+    books = [version_named(held, name)[1] for name in (first, second)]
     rows = differences(*books)
     if as_json:
         print_json(rows)
@@ -54,19 +119,24 @@ def diff(first: Version, second: Version, as_json: Json = False) -> None:
         say("Their values are the same.")
     else:
         table(("value", first, second), (line for row in rows for line in lines_of(*row.values())))
-    warn_if_unchecked(book.id for book in books)
+    warn_if_unchecked(book.id for book in books if not book.checked)
 
 
 @rulebook.command()
-def exchanges(as_json: Json = False) -> None:
+def exchanges(
+    recorded: Recorded = False, profile: ProfileDir = None, address: Address = None, as_json: Json = False
+) -> None:
     """List the US options exchanges by MIC, OPRA letter and name, with the rulebook of each."""
-    from gateway.rules.rulebook import rulebooks
-
-    current = [book for book in rulebooks() if book.until is None]
-    own = {mic: book.id for book in current for mic in book.exchanges}
-    shared = next(book.id for book in current if not book.exchanges)
+    books = _books(recorded, profile, address)
     rows = [
-        each._asdict() | {"other_names": list(each.other_names), "rulebook": own.get(each.mic, shared)}
+        each._asdict() | {"other_names": list(each.other_names), "rulebook": books.on(each.mic, date.max).id}
         for each in EXCHANGES
     ]
     listing(as_json, rows, ("mic", "opra", "name", "rulebook", "other_names"), "")
+
+
+def _books(recorded: bool, profile: Path | None, address: str | None) -> Rulebooks:
+    if not recorded:
+        return SHIPPED_RULEBOOKS
+    with connect(profile, address) as client:
+        return Adoptions(client).law().books

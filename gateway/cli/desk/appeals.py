@@ -60,6 +60,7 @@ def decide(
     theoretical_price: TheoreticalPrice = None,
     in_favour: Annotated[Names, typer.Option("--for", metavar="NAME", help="Each who voted for the motion.")] = None,
     related: Annotated[Names, typer.Option(metavar="NAME", help="Each who is related to a party.")] = None,
+    bill: Annotated[str, typer.Option(metavar="FIRM", help="For a lost appeal's fee, if the trade names none.")] = "",
     as_json: Json = False,
 ) -> None:
     """Record a panel's vote. --outcome is the motion; with none, or with no majority, the ruling is upheld."""
@@ -67,7 +68,7 @@ def decide(
     if outcome is not None and not in_favour:
         raise BadInput("name with --for each member who voted for the motion; if none did, leave out --outcome")
     members = _members(member, related or [])
-    _show_decided(as_json, appeals.decide(entries(rulings), members, motion, in_favour or []))
+    _show_decided(as_json, appeals.decide(entries(rulings), members, motion, in_favour or [], bill=bill))
 
 
 @app.command()
@@ -115,12 +116,20 @@ def _show_decided(as_json: bool, decided: list[AppealDecided]) -> None:
         say("", *dict.fromkeys(each.explanation for each in decided))
 
 
+def _seat(text: str) -> str:
+    """The shipped seats may be spelt loosely. Any other is as the exchange's own rulebook names it."""
+    try:
+        return choice("member", text, Seat)
+    except BadInput:
+        return text
+
+
 def _members(texts: list[str], related: list[str]) -> list[Member]:
     members = []
     for text in texts:
         name, _, rest = text.partition(":")
         seat, _, firm = rest.partition(":")
-        members.append(Member(name, choice("member", seat, Seat), firm, name in related))
+        members.append(Member(name, _seat(seat), firm, name in related))
     if strangers := set(related).difference(member.name for member in members):
         raise BadInput(f"--related: {min(strangers)!r} is not on the panel")
     return members

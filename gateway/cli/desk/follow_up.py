@@ -13,7 +13,7 @@ from gateway.client.events import Events
 from gateway.client.follow_up import FollowUp
 from gateway.files.corrections import write_corrections
 from gateway.files.tables import replacing
-from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES
+from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES, DUTY_NULLIFY_STOCK_LEG
 from gateway.views.events import public_notice
 from gateway.views.recorded import OWED
 from gateway.views.terms import PERIOD
@@ -31,6 +31,7 @@ class Task(StrEnum):
     TAPE = "tape"
     CLEARING = "clearing"
     DISCLOSED = "disclosed"
+    STOCK_LEG = "stock-leg"
 
 
 _DUTIES = {
@@ -40,6 +41,7 @@ _DUTIES = {
     Task.TAPE: ("correct_tape",),
     Task.CLEARING: ("update_clearing",),
     Task.DISCLOSED: ("disclose_parties",),
+    Task.STOCK_LEG: ("nullify_stock_leg",),
 }
 
 
@@ -65,6 +67,8 @@ def files(
     lines.append(
         f"Once they are sent: errata followup done notified tape clearing {scope}" if due else "Nothing is owed."
     )
+    if stock := [f"--ruling {each.ruling.entry}" for each in due if DUTY_NULLIFY_STOCK_LEG in each.later_duties]:
+        lines.append(f"Try to have each stock leg nullified, then: errata followup done stock-leg {' '.join(stock)}")
     report(as_json, {"files": [{"path": str(p), "rows": n} for p, n in written.items()], "through": through}, *lines)
 
 

@@ -26,6 +26,8 @@ def price(
     amount: Annotated[
         str | None, typer.Option("--price", metavar="PRICE", help="For the trades of one series.")
     ] = None,
+    bid: Annotated[str | None, typer.Option(metavar="PRICE", help="Or a bid, with --ask.")] = None,
+    ask: Annotated[str | None, typer.Option(metavar="PRICE")] = None,
     prices: Annotated[Path | None, typer.Option(metavar="FILE", help="Or a filled-in worksheet.")] = None,
     basis: Annotated[str, typer.Option(metavar="TEXT", help="What the price rests on, where no row says.")] = "",
     provider: Annotated[bool, typer.Option("--provider", help="The third-party provider supplied it.")] = False,
@@ -34,11 +36,14 @@ def price(
     as_json: Json = False,
 ) -> None:
     """Set Theoretical Price where the rule leaves it to an Official."""
-    if (amount is None) == (prices is None):
-        raise BadInput("give either --price or --prices")
+    if [amount, bid, prices].count(None) != 2 or (bid is None) != (ask is None):
+        raise BadInput("give either --price or --prices, or else --bid with --ask")
     claims = OpenClaims(desk, filing, only)
     if prices is None:
-        changed = claims.price(price_option("price", amount) or 0, basis, provider=provider)
+        market = price_option("bid", bid) or 0, price_option("ask", ask) or 0
+        changed = claims.price(
+            market if amount is None else price_option("price", amount) or 0, basis, provider=provider
+        )
     else:
         changed = claims.price_from(prices, basis, provider=provider, options=read_options(timezone))
     _report(as_json, desk, filing, changed)

@@ -22,7 +22,7 @@ from gateway.wording import counted
 
 app = App()
 
-_WORKSHEET = ("trade_id", "series", "time", "official_price", "basis", "why")
+_WORKSHEET = ("trade_id", "series", "time", "official_price", "official_bid", "official_ask", "basis", "why")
 
 
 @app.command("show")

@@ -4,9 +4,11 @@ from datetime import date
 
 from gateway.rules.calendar import Calendar
 from gateway.rules.case import Case
-from gateway.rules.deadlines import Deadline, catastrophic_deadline, obvious_deadline, untimely
+from gateway.rules.deadlines import Deadline, catastrophic_deadline, filing_deadline, untimely
 from gateway.rules.earlier.provisions import Earlier
+from gateway.rules.levels import OFFICERS_REVIEW
 from gateway.rules.ruling import Ground, Ruling
+from gateway.rules.scope import by_officer
 from gateway.rules.times import clock_time, format_span, trade_date
 from gateway.rules.trade import Trade
 
@@ -18,18 +20,17 @@ def lateness(case: Case, earlier: Earlier) -> Ruling | None:
     trade, ground = case.trade, case.ground
     if ground is Ground.MUTUAL_AGREEMENT or (ground in _OFFICIALS_ACT and earlier.action_window is None):
         return None
-    if ground is Ground.CATASTROPHIC:
-        return untimely(case, "Filed", trade.filed_at, catastrophic_deadline(trade, case.rule, case.calendar))
-    if ground is Ground.OWN_MOTION:
+    if ground is Ground.OWN_MOTION or by_officer(case):
         deadline = _own_motion_deadline(trade_date(trade.time), earlier, case.calendar)
         return deadline and untimely(case, "The Official acted", trade.own_motion_at, deadline)
+    if ground is Ground.CATASTROPHIC:
+        deadline = catastrophic_deadline(trade, case.rule, case.calendar, case.level)
+        return untimely(case, "Filed", trade.filed_at, deadline)
     if trade.late_filing_excused:
         return None
     if trade.own_motion_at is not None and (deadline := _action_deadline(case, earlier)):
         return untimely(case, "The Official acted", trade.own_motion_at, deadline)
-    return untimely(
-        case, "Filed", trade.filed_at, obvious_deadline(trade, case.rule, trade.time, calendar=case.calendar)
-    )
+    return untimely(case, "Filed", trade.filed_at, filing_deadline(case, trade.time))
 
 
 def late_opening_deadline(trade: Trade, earlier: Earlier) -> Deadline | None:
@@ -45,7 +46,9 @@ def late_opening_deadline(trade: Trade, earlier: Earlier) -> Deadline | None:
 
 def _action_deadline(case: Case, earlier: Earlier) -> Deadline | None:
     """Where an Official may act on this ground with no filing."""
-    if case.ground in _OFFICIALS_ACT and (window := earlier.action_window):
+    # The window is the Trading Officials'. Where the rule has an officer's review, that runs to the next morning.
+    until_morning = case.level >= OFFICERS_REVIEW and earlier.own_motion_cutoff is not None
+    if case.ground in _OFFICIALS_ACT and (window := earlier.action_window) and not until_morning:
         working = f"{format_span(window)} from the execution"
         return Deadline(case.trade.time + window, earlier.paragraphs.filing, working)
     if case.ground is Ground.OBVIOUS or earlier.own_motion_in_limit_state_only:

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from gateway.rules.case import Case, Theoretical
 from gateway.rules.deadlines import class_close
-from gateway.rules.earlier.price import earlier_price, quote_after, sound_quote_after
+from gateway.rules.earlier.price import earlier_price, quote_following
 from gateway.rules.earlier.provisions import Earlier, FairValue
 from gateway.rules.obvious_error import Claim
 from gateway.rules.prices import Price, dollars
@@ -75,7 +75,7 @@ def _price_error(case: Case, earlier: Earlier, values: FairValue, minimums: Tabl
 def _to_next_quote(case: Case, earlier: Earlier, fair: Theoretical) -> Ruling:
     """Paragraph (c)(3). With no fair market value, the next quote itself shows which side erred."""
     trade, paragraph = case.trade, earlier.paragraphs.bust
-    quote = sound_quote_after(case) if trade.opening else quote_after(case)
+    quote = quote_following(case)
     if quote is None or not (quote.bid or quote.ask):
         why = f"{fair.working} The remedy needs the first quote after the trade, and none is recorded."
         return case.unpriced(Outcome.NOT_REVIEWABLE, paragraph, why.lstrip())

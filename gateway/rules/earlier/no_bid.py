@@ -53,7 +53,7 @@ def _nearer_strikes(case: Case) -> list[str]:
 def _market(case: Case, test: NoBid, series: str, before: Nanos) -> Quote | None:
     """None where the series was not quoted at all."""
     trade = case.trade
-    by_exchange = standing_quotes(case.quotes, series, before)
+    by_exchange = standing_quotes(case, series, before)
     if test.own_quotes and trade.exchange in by_exchange:
         standing = [by_exchange[trade.exchange]]
     elif by_exchange:

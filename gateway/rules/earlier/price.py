@@ -5,11 +5,15 @@ from dataclasses import replace
 from gateway.rules.case import Case, Theoretical
 from gateway.rules.circumstances import ORDINARY
 from gateway.rules.earlier.provisions import Earlier
+from gateway.rules.levels import QUOTE_IMMEDIATELY_FOLLOWING
 from gateway.rules.market import market_before
 from gateway.rules.prices import dollars
 from gateway.rules.quotes import Quote
-from gateway.rules.theoretical_price import by_official, from_quote, settlement_quote, shown
-from gateway.rules.times import HOUR, Nanos, day_start, trade_date
+from gateway.rules.theoretical_price import by_official, from_quote, not_used, settlement_quote, shown
+from gateway.rules.times import HOUR, SECOND, Nanos, day_start, trade_date
+
+# The text gives no time. An update within this follows the trade; failing one, the quote that stood still stands.
+IMMEDIATELY = SECOND
 
 _AFTER = "first quoted after the trade"
 _BEFORE = "before the trade"
@@ -19,7 +23,7 @@ def earlier_price(case: Case, earlier: Earlier) -> Theoretical:
     trade, paragraph = case.trade, earlier.paragraphs.price
     if priced_from_next_quote(case, earlier):
         paragraph, when, quote = earlier.paragraphs.opening or paragraph, _AFTER, sound_quote_after(case)
-        if trade.official_price is not None and settlement_quote(case) is None:
+        if trade.is_priced and settlement_quote(case) is None:
             why = "No quote is recorded as the first that was free of the error"
             return by_official(case, (paragraph, why), trade.time, quote)
     else:
@@ -35,9 +39,7 @@ def earlier_price(case: Case, earlier: Earlier) -> Theoretical:
         return from_quote(case, quote, paragraph, trade.time, when)
     midpoint = (quote.bid + quote.ask) // 2
     working = f"Fair market value is {dollars(midpoint)}, the midpoint of {shown(quote)} {when}."
-    if trade.official_price is not None:
-        working += f" The Official's {dollars(trade.official_price)} is not used."
-    return Theoretical(midpoint, paragraph, working, trade.time, quote)
+    return Theoretical(midpoint, paragraph, working + not_used(trade), trade.time, quote)
 
 
 def priced_from_next_quote(case: Case, earlier: Earlier) -> bool:
@@ -66,6 +68,23 @@ def sound_quote_after(case: Case) -> Quote | None:
     """The first quote that an Official has found free of the error, or else simply the first."""
     found = settlement_quote(case)
     return quote_after(case) if found is None else Quote(found.time, found.bid, found.ask)
+
+
+def quote_following(case: Case) -> Quote | None:
+    """Rule 24.16(c)(3): the market immediately following the trade, or for an opening the first quote on Cboe."""
+    trade = case.trade
+    if not trade.opening:
+        first = quote_after(case)
+        if case.level < QUOTE_IMMEDIATELY_FOLLOWING or (first and first.time <= trade.time + IMMEDIATELY):
+            return first
+        standing = national_best(case, trade.time)
+        return standing if standing and (standing.bid or standing.ask) else first
+    by_exchange = case.quotes.rows_by_exchange(trade.series)
+    if case.level < QUOTE_IMMEDIATELY_FOLLOWING or not by_exchange or settlement_quote(case):
+        return sound_quote_after(case)
+    own = (case.quotes.quote(row) for row in by_exchange.get(trade.exchange, ()))
+    first = next((quote for quote in own if quote.time >= trade.time), None)
+    return Quote(*first[:3]) if first and trade_date(first.time) == trade_date(trade.time) else None
 
 
 def _unusable(case: Case, earlier: Earlier, quote: Quote, when: str) -> str:

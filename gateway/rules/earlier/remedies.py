@@ -7,6 +7,7 @@ from gateway.rules.obvious_error import Claim
 from gateway.rules.prices import Price, dollars
 from gateway.rules.remedies import adjust, price_test
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
+from gateway.rules.scope import by_officer
 from gateway.rules.theoretical_price import settlement_quote
 from gateway.rules.times import format_span
 from gateway.rules.trade import Side
@@ -52,7 +53,9 @@ def late_opening_claim(case: Case, earlier: Earlier, paragraph: str, customer: S
 def catastrophic_error(case: Case, earlier: Earlier) -> Ruling:
     rule, paragraphs, theoretical = case.rule, earlier.paragraphs, earlier_price(case, earlier)
     paragraph = earlier.grounds[Ground.CATASTROPHIC]
-    error = price_test(case, theoretical, rule.catastrophic_minimum, paragraph, rule.catastrophic_fee)
+    # The charge is for asking the panel, which an officer's review does not do.
+    fee = None if by_officer(case) else rule.catastrophic_fee
+    error = price_test(case, theoretical, rule.catastrophic_minimum, paragraph, fee)
     if isinstance(error, Ruling):
         return error
     amount = rule.catastrophic_adjustment.at(error[0])

@@ -1,6 +1,7 @@
 """Paragraphs (k) to (m): a party asks for review of a ruling, and where its request stands."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -8,17 +9,18 @@ from sqlalchemy import Index, bindparam, false, true, update
 from sqlmodel import SQLModel, col, select
 
 from gateway.rules import appeals as rule
-from gateway.rules.calendar import Calendar
-from gateway.rules.times import format_time, new_york_time, trade_date
+from gateway.rules.law import Law
+from gateway.rules.levels import DATES_IN_ORDER
+from gateway.rules.times import Nanos, format_time, new_york_time, trade_date
 from gateway.store.db import int64
 from gateway.store.entries import read_records
 from gateway.v1 import appeal_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role
-from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
+from gateway.v1.ruling_pb2 import SOURCE_PANEL, SOURCE_STATED_AND_CHECKED, SOURCE_STATED_UNCHECKED, Ruling
 from gateway.v1.trade_pb2 import Side
 from gateway.wire.effects import CHANGES, DETERMINATIONS
 from gateway.wire.entries import Recorded
-from gateway.wire.trades import SIDE, decode_ruling, name_of
+from gateway.wire.trades import SIDE, TradeName, decode_ruling, name_of
 from gateway.wire.values import check_reason
 from gateway.workflows.desk.closures import calendar_of
 from gateway.workflows.desk.common import (
@@ -30,6 +32,8 @@ from gateway.workflows.desk.common import (
     storable,
     visible_to,
 )
+from gateway.workflows.desk.orders import require_one_fate
+from gateway.workflows.law import law_of
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
@@ -84,6 +88,24 @@ def require_changeable(ruling: Recorded[Ruling], standing: Recorded[Ruling] | No
         raise NotNow("RULING_SUPERSEDED", f"ruling {standing.entry} now stands on the trade, and not {ruling.entry}")
 
 
+def require_made_by(state: State, ruling: Recorded[Ruling], what: str, time: Nanos) -> None:
+    """One that is recorded afterwards, from the exchange's own engine, was made at a time that we do not know."""
+    afterwards = (
+        ruling.record.source in (SOURCE_STATED_AND_CHECKED, SOURCE_STATED_UNCHECKED) and not ruling.record.filing
+    )
+    if time < ruling.time and not afterwards and law_of(state).level >= DATES_IN_ORDER:
+        why = f"{what}, {format_time(time)}, is before ruling {ruling.entry} was made, at {format_time(ruling.time)}"
+        raise Invalid("BEFORE_THE_RULING", why)
+
+
+def under_appeal(state: State, exchange: str, but: Collection[int]) -> set[TradeName]:
+    """The trades with an open appeal, but for those appeals."""
+    query = select(_ENTRY, RulingRow.trade_id, RulingRow.trade_date).where(
+        AppealRow.exchange == exchange, AppealRow.ruling == RulingRow.entry, *_OPEN
+    )
+    return {TradeName(trade_id, day) for entry, trade_id, day in state.db.rows(query) if entry not in but}
+
+
 @decides(pb.RequestAppealRequest, Role.ROLE_EXCHANGE)
 def request_appeal(state: State, call: Call, request: pb.RequestAppealRequest) -> list[Record]:
     require_official(request.official)
@@ -93,7 +115,7 @@ def request_appeal(state: State, call: Call, request: pb.RequestAppealRequest) -
             check_reason(request.reason)
     received_at = request.received_at if request.HasField("received_at") else call.now
     require_past(call, "the time of receipt", received_at)
-    rulings, calendar = own_rulings(state, call, request.rulings), calendar_of(state)
+    rulings, law = own_rulings(state, call, request.rulings), replace(law_of(state), calendar=calendar_of(state))
     same = (AppealRow.appellant == request.appellant, AppealRow.further == request.further, *_OPEN)
     known = {row.ruling for row in appeals_of(state, request.rulings, *same)}
     concluded = {row.ruling for row in appeals_of(state, request.rulings, _FURTHER, ~_UNDECIDED)}
@@ -102,9 +124,10 @@ def request_appeal(state: State, call: Call, request: pb.RequestAppealRequest) -
     for row, ruling in (each for each in rulings if each[0].entry not in known):
         with by_the_rule(f"ruling {row.entry}"):
             if row.entry in concluded or (ruling.record.source == SOURCE_PANEL and not row.by_panel):
-                paragraph = rule.further_appeal(decode_ruling(ruling.record))
+                paragraph = rule.further_appeal(decode_ruling(ruling.record), law)
                 raise NotNow("RULING_IS_FINAL", f"ruling {row.entry}: the last appeal is decided: see {paragraph}")
-            requested = _requested(row, ruling.record, request, received_at, calendar)
+            requested = _requested(row, ruling.record, request, received_at, law)
+        require_made_by(state, ruling, "the time of receipt", received_at)
         require_changeable(ruling, standing.get(name_of(ruling.record.trade)))
         records.append(Record(requested, (call.caller.name,)))
     return records
@@ -113,10 +136,13 @@ def request_appeal(state: State, call: Call, request: pb.RequestAppealRequest) -
 @decides(pb.WithdrawAppealRequest, Role.ROLE_EXCHANGE)
 def withdraw_appeal(state: State, call: Call, request: pb.WithdrawAppealRequest) -> list[Record]:
     require_official(request.official, request.reason)
-    own_rulings(state, call, request.rulings)
+    rulings = own_rulings(state, call, request.rulings)
     rows = appeals_of(state, request.rulings, AppealRow.appellant == request.appellant, *_OPEN)
     if unknown := set(request.rulings).difference(row.ruling for row in rows):
         raise NotFound("NO_SUCH_APPEAL", f"that party has no open appeal of ruling {min(unknown)}")
+    if legs := [each.record for row, each in rulings if row.standing and each.record.trade.complex_id]:
+        appealed = under_appeal(state, call.caller.name, but={row.entry for row in rows})
+        require_one_fate(state, [leg for leg in legs if name_of(leg.trade) not in appealed], appealed)
     who = {"official": request.official, "reason": request.reason}
     return [Record(pb.AppealWithdrawn(ruling=row.ruling, appeal=row.entry, **who), (row.exchange,)) for row in rows]
 
@@ -158,9 +184,10 @@ def list_appeals(state: State, caller: Participant, request: pb.ListAppealsReque
 
 
 def _requested(
-    row: Any, message: Ruling, request: pb.RequestAppealRequest, received_at: int, calendar: Calendar
+    row: Any, message: Ruling, request: pb.RequestAppealRequest, received_at: int, law: Law
 ) -> pb.AppealRequested:
     ruling, by_buyer = decode_ruling(message), request.appellant == Side.SIDE_BUYER
+    calendar = law.calendar
     if received_at < ruling.trade.time:
         raise Invalid("INVALID_REQUEST", f"the time of receipt, {format_time(received_at)}, is before the trade")
     notified_at = row.buyer_notified_at if by_buyer else row.seller_notified_at
@@ -178,16 +205,16 @@ def _requested(
         calendar_digest=calendar.digest(trade_date(since).year),
     )
     if request.further:
-        rule.check_further_appeal(ruling, since, received_at, calendar)
-        deadline = rule.further_appeal_deadline(ruling, since, calendar)
+        rule.check_further_appeal(ruling, since, received_at, calendar, law)
+        deadline = rule.further_appeal_deadline(ruling, since, calendar, law)
     else:
         if row.by_panel:
-            further = rule.procedure_for(ruling).further_appeal
-            why = f"it may be appealed under {further}" if further else f"see {rule.panel_for(ruling).paragraph}"
+            further = rule.procedure_for(ruling, law).further_appeal
+            why = f"it may be appealed under {further}" if further else f"see {rule.panel_for(ruling, law).paragraph}"
             raise NotNow("PANEL_HAS_DECIDED", f"a panel has decided on ruling {row.entry}: {why}")
-        requested.panel = rule.check_appeal(ruling, since, received_at, calendar).name
-        deadline = rule.appeal_deadline(ruling, since, calendar)
-        if (day := rule.decision_due(ruling, received_at, calendar)) is not None:
+        requested.panel = rule.check_appeal(ruling, since, received_at, calendar, law).name
+        deadline = rule.appeal_deadline(ruling, since, calendar, law)
+        if (day := rule.decision_due(ruling, received_at, calendar, law)) is not None:
             requested.decision_due_at = new_york_time(day + timedelta(days=1)) - 1
     requested.paragraph = deadline.paragraph
     if notified_at is not None:

@@ -1,11 +1,11 @@
 """All that the ledger gives a review of some trades, and how its rulings are written down."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from gateway.rules.deadlines import determination_deadline, morning_cutoff
-from gateway.rules.review import review
-from gateway.rules.rulebook import rulebook_named, rulebook_of
+from gateway.rules.review import findings
 from gateway.rules.ruling import Ground, Ruling
 from gateway.rules.times import Nanos, trade_date
 from gateway.rules.trade import Trade
@@ -15,6 +15,7 @@ from gateway.workflows.desk.closures import calendar_of
 from gateway.workflows.desk.facts import circumstances_of
 from gateway.workflows.desk.history import History, histories
 from gateway.workflows.desk.quotes import quote_book
+from gateway.workflows.law import law_of
 from gateway.workflows.state import State
 
 
@@ -26,6 +27,7 @@ class Bench:
         self.ground = ground
         self.quotes = quote_book(state, exchange, batch_ids)
         self.calendar = calendar_of(state)
+        self.law = replace(law_of(state), calendar=self.calendar)
         self.circumstances = circumstances_of(state, exchange, min(times), max(times))
         self._histories = histories(state, exchange, map(name_of, trades))
         self._digests = {year: self.calendar.digest(year) for year in {trade_date(time).year for time in times}}
@@ -34,8 +36,8 @@ class Bench:
         return self._histories[name_of(trade)]
 
     def review(self, trades: Sequence[Trade], concurrent: Sequence[Trade] = ()) -> list[Ruling]:
-        facts, calendar = self.circumstances, self.calendar
-        return review(trades, self.quotes, self.ground, calendar=calendar, circumstances=facts, concurrent=concurrent)
+        """Before the charge of (d)(3) is left on one trade of each request."""
+        return findings(trades, self.quotes, self.ground, self.law, self.circumstances, concurrent)
 
     def acted_on(self, trade: Trade, now: Nanos) -> Trade:
         """On own motion the Official acts by ruling, unless the exchange says that it was earlier."""
@@ -44,9 +46,9 @@ class Bench:
 
     def due_at(self, trade: Trade) -> Nanos | None:
         """When an Official must have ruled. The harmonised rule sets a time only on own motion."""
-        rule, deadline = rulebook_of(trade).rule, None
+        rule, deadline = self.law.rulebook_of(trade).rule, None
         if self.ground is Ground.OWN_MOTION and rule.earlier is None:
-            deadline = morning_cutoff(trade, rule, self.calendar, rule.citations.own_motion)
+            deadline = morning_cutoff(trade, rule, self.calendar, rule.citations.own_motion, self.law.level)
         elif self.ground is not Ground.MUTUAL_AGREEMENT and trade.filed_at is not None:
             deadline = determination_deadline(trade, rule, trade.filed_at, self.calendar)
         return None if deadline is None else deadline.time
@@ -56,7 +58,7 @@ class Bench:
         message = encode_ruling(
             ruling,
             TRADE.encode(trade),
-            rulebook_digest=rulebook_named(ruling.rulebook).digest,
+            rulebook_digest=self.law.books.named(ruling.rulebook).digest,
             calendar_digest=self._digests[trade_date(trade.time).year],
             official=official,
             **{"due_at": self.due_at(trade)} | more,

@@ -1,13 +1,13 @@
-"""Filings and their claims: the tables, how each record moves them, and what a claim waits for."""
+"""Filings and their claims: how each record moves them, and what a claim waits for."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Index, bindparam, or_, text, update
-from sqlmodel import SQLModel, col, select
+from sqlalchemy import bindparam, or_, update
+from sqlmodel import col, select
 
 from gateway.rules.standing import MANDATORY
-from gateway.store.db import in_parts, int64
+from gateway.store.db import in_parts
 from gateway.store.prepared import Prepared
 from gateway.v1 import desk_pb2 as pb
 from gateway.v1.event_pb2 import Stage
@@ -18,8 +18,10 @@ from gateway.v1.trade_pb2 import Capacity, Side, Trade
 from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.entries import Recorded
 from gateway.wire.events import is_drill
+from gateway.wire.official_prices import price_fields
 from gateway.wire.trades import GROUND, TradeName, name_of
 from gateway.workflows.desk.common import storable, visible_to
+from gateway.workflows.desk.tables import ClaimRow, FilingRow
 from gateway.workflows.events.draft import load_event
 from gateway.workflows.events.tables import LIVE, SharedTradeRow
 from gateway.workflows.events.trades import NO_STANDING_RULING
@@ -31,44 +33,6 @@ from gateway.workflows.state import State
 PREFIX = "F-"
 # A ruling on these grounds can follow an event's, so the event's ruling releases the claim and does not settle it.
 _OUTLIVE_AN_EVENT = (*map(GROUND.encode, MANDATORY), Ground.GROUND_MUTUAL_AGREEMENT)
-_WHERE_OPEN: dict[str, Any] = {"sqlite_where": text("closed IS NULL"), "postgresql_where": text("closed IS NULL")}
-
-
-class FilingRow(SQLModel, table=True):
-    __tablename__ = "filing"
-
-    entry: int = int64(primary_key=True)
-    exchange: str
-    ground: int
-    # A gateway.v1.QuotesAttached.
-    quotes: bytes
-
-
-class ClaimRow(SQLModel, table=True):
-    __tablename__ = "claim"
-    __table_args__ = (
-        Index("claim_by_trade", "exchange", "trade_id"),
-        Index("claim_by_filing", "filing", "entry"),
-        Index("claim_by_burst", "exchange", "customer_firm", "ordered_at"),
-        Index("claim_open", "exchange", "entry", **_WHERE_OPEN),
-    )
-
-    entry: int = int64(primary_key=True)
-    filing: int = int64()
-    exchange: str
-    ground: int
-    trade_id: str
-    trade_date: str
-    complex_id: str
-    buyer_firm: str
-    seller_firm: str
-    # The firm that filed, if it did so for a Customer, and when the order came: what a burst is counted by.
-    customer_firm: str
-    ordered_at: int = int64()
-    # The ledger index of what settled or withdrew it.
-    closed: int | None = int64(nullable=True)
-    # A gateway.v1.ClaimState.
-    content: bytes
 
 
 ENTRY = col(ClaimRow.entry)
@@ -88,7 +52,9 @@ class Filing(NamedTuple):
 
 
 def load_filing(state: State, caller: Participant, filing_id: str) -> Filing:
-    named = select(FilingRow).where(FilingRow.entry == _entry_of(filing_id), visible_to(caller, FilingRow.exchange))
+    named = select(FilingRow).where(
+        FilingRow.entry == entry_of_filing(filing_id), visible_to(caller, FilingRow.exchange)
+    )
     row = state.db.first(named)
     if row is None:
         raise NotFound("NO_SUCH_FILING", f"{caller.name} has no filing {filing_id[:40]!r}")
@@ -160,7 +126,8 @@ def take_step(claim: pb.ClaimState, entry: int, taken: pb.StepTaken) -> None:
     step, trade = taken.step, claim.filed.trade
     match kind := step.WhichOneof("step"):
         case "price" | "provider_price":
-            trade.official_price, trade.provider_priced = getattr(step, kind), kind == "provider_price"
+            for name, value in price_fields(getattr(step, kind), step, kind == "provider_price").items():
+                trade.ClearField(name) if value is None else setattr(trade, name, value)  # type: ignore[arg-type]
             claim.price_source.CopyFrom(PriceSource(official=taken.official, basis=step.reason, entry=entry))
         case "extend":
             trade.late_filing_excused = True
@@ -183,7 +150,7 @@ def apply_opened(state: State, entries: Sequence[Recorded[pb.FilingOpened]]) -> 
 @applies(pb.QuotesAttached)
 def apply_attached(state: State, entries: Sequence[Recorded[pb.QuotesAttached]]) -> None:
     for _, _, _, attached in entries:
-        named = update(FilingRow).where(col(FilingRow.entry) == _entry_of(attached.filing))
+        named = update(FilingRow).where(col(FilingRow.entry) == entry_of_filing(attached.filing))
         state.db.run(named.values(quotes=attached.SerializeToString()))
 
 
@@ -192,7 +159,7 @@ def apply_filed(state: State, entries: Sequence[Recorded[pb.TradeFiled]]) -> Non
     rows = []
     for entry, time, _, filed in entries:
         trade, content = filed.trade, pb.ClaimState(claim=entry, entered_at=time, filed=filed).SerializeToString()
-        named = (entry, _entry_of(filed.filing), trade.exchange, filed.ground, *name_of(trade), trade.complex_id)
+        named = (entry, entry_of_filing(filed.filing), trade.exchange, filed.ground, *name_of(trade), trade.complex_id)
         parties = (trade.buyer_firm, trade.seller_firm, customer_firm(trade))
         rows.append((*named, *parties, ordered_at(trade), None, content))
     state.db.insert(ClaimRow, rows)
@@ -242,5 +209,5 @@ def _save(state: State, claims: Iterable[pb.ClaimState], closers: dict[int, Any]
     state.db.run_many(_SAVE, rows)
 
 
-def _entry_of(filing_id: str) -> int | None:
+def entry_of_filing(filing_id: str) -> int | None:
     return number_in(filing_id.removeprefix(PREFIX)) if filing_id.startswith(PREFIX) else None

@@ -6,7 +6,7 @@ from datetime import date, time
 from sqlalchemy import delete
 from sqlmodel import Field, SQLModel, col, select
 
-from gateway.rules.calendar import CALENDAR, REGULAR_CLOSE, Calendar
+from gateway.rules.calendar import REGULAR_CLOSE, Calendar
 from gateway.store.db import int64
 from gateway.store.prepared import Prepared
 from gateway.v1 import facts_pb2 as pb
@@ -14,6 +14,7 @@ from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import PARTICIPANTS, Recorded
 from gateway.wire.values import check_reason
 from gateway.workflows.desk.common import by_the_rule
+from gateway.workflows.law import law_of
 from gateway.workflows.paging import next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, checking
 from gateway.workflows.registry import EVERYONE, answers, applies, decides
@@ -33,17 +34,17 @@ _ALL = Prepared(select(ClosureRow))
 
 
 def calendar_of(state: State) -> Calendar:
-    rows = state.db.rows(_ALL)
+    rows, calendar = state.db.rows(_ALL), law_of(state).calendar
     if not rows:
-        return CALENDAR
+        return calendar
     early = {date.fromisoformat(row.day): time.fromisoformat(row.closes_at) for row in rows if row.closes_at}
-    return CALENDAR.with_closures((date.fromisoformat(row.day) for row in rows if not row.closes_at), early)
+    return calendar.with_closures((date.fromisoformat(row.day) for row in rows if not row.closes_at), early)
 
 
 @decides(pb.RecordClosureRequest, Role.ROLE_OPERATOR)
 def record_closure(state: State, call: Call, request: pb.RecordClosureRequest) -> list[Record]:
     closure = request.closure
-    _check(closure)
+    _check(closure, law_of(state).calendar)
     earlier = state.db.first(select(ClosureRow).where(col(ClosureRow.day) == closure.date))
     if closure.cancelled and earlier is None:
         raise NotFound("NO_SUCH_CLOSURE", f"no closure is recorded for {closure.date}")
@@ -71,7 +72,7 @@ def list_closures(state: State, caller: Participant, request: pb.ListClosuresReq
     )
 
 
-def _check(closure: pb.ClosureRecorded) -> None:
+def _check(closure: pb.ClosureRecorded, calendar: Calendar) -> None:
     with checking():
         check_reason(closure.reason)
     with checking("the date"):
@@ -79,7 +80,7 @@ def _check(closure: pb.ClosureRecorded) -> None:
         if day.isoformat() != closure.date:
             raise ValueError("write it as YYYY-MM-DD")
     with by_the_rule():
-        if not CALENDAR.is_trading_day(day):
+        if not calendar.is_trading_day(day):
             raise Invalid("NOT_A_TRADING_DAY", f"the calendar already has the market closed on {day}")
     if closure.closes_at:
         with checking("the closing time"):

@@ -10,16 +10,18 @@ from sqlmodel import col
 from gateway.rules.checks import InvalidTrade
 from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.refusal import NotAllowed
-from gateway.rules.rulebook import NoRuleInForce, rulebook_of
+from gateway.rules.rulebook import NoRuleInForce
 from gateway.rules.ruling import Ground
 from gateway.rules.times import Nanos, format_time
 from gateway.rules.trade import Trade
 from gateway.v1 import trade_pb2
 from gateway.v1.roster_pb2 import Participant, Role
-from gateway.wire.trades import GROUND, TradeName, accept_trade, name_of
+from gateway.wire.trades import GROUND
 from gateway.wire.values import check_official, check_reason, check_time
-from gateway.workflows.refusals import Denied, Invalid, NotNow, checking
-from gateway.workflows.state import Call
+from gateway.workflows.law import law_of
+from gateway.workflows.own_trades import accept_trades
+from gateway.workflows.refusals import Invalid, NotNow, checking
+from gateway.workflows.state import Call, State
 
 # Of rulings in one command, each of which comes back in its reply.
 RULINGS_MAX = 500
@@ -74,24 +76,13 @@ def accept_ground(number: int) -> Ground:
     return ground
 
 
-def accept_own_trades(call: Call, messages: list[trade_pb2.Trade]) -> list[Trade]:
-    trades: dict[TradeName, Trade] = {}
-    for message in messages:
-        try:
-            trade = accept_trade(message)
-        except ValueError as error:
-            raise Invalid("INVALID_TRADE", f"{spell(message)}: {error}") from None
-        if trade.exchange != call.caller.name:
-            why = f"{spell(trade)} was executed on {trade.exchange}; {call.caller.name} reviews only its own"
-            raise Denied("NOT_YOUR_TRADE", why)
-        with by_the_rule(spell(trade)):
-            rulebook_of(trade)
+def accept_own_trades(state: State, call: Call, messages: list[trade_pb2.Trade]) -> list[Trade]:
+    trades = accept_trades(state, call.caller.name, messages, law_of(state).rulebook_of)
+    for trade in trades:
         for field in _ACTS:
             if (time := getattr(trade, field)) is not None and time > call.now:
                 require_past(call, f"{field} of {spell(trade)}", time)
-        if trades.setdefault(name_of(trade), trade) is not trade:
-            raise Invalid("REPEATED_TRADE", f"{spell(trade)} of {name_of(trade).trade_date} is in the request twice")
-    return list(trades.values())
+    return trades
 
 
 def visible_to(caller: Participant, exchange: Any) -> ColumnElement[bool]:

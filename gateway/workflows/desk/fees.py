@@ -1,25 +1,36 @@
 """Charges for a failed catastrophic claim, and for a lost appeal."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 
+from google.protobuf.message import Message
 from sqlalchemy import delete
 from sqlmodel import SQLModel, col, select
 
+from gateway.rules.charges import charged_once, error_found, filer, request_in_a_file
+from gateway.rules.levels import ONE_FEE_A_REQUEST
+from gateway.rules.prices import dollars
+from gateway.rules.ruling import Ruling as Finding
+from gateway.rules.times import HOUR
+from gateway.rules.trade import Trade as Executed
 from gateway.store.db import int64
 from gateway.store.entries import read_records
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
+from gateway.v1.ground_pb2 import GROUND_CATASTROPHIC
 from gateway.v1.roster_pb2 import Participant
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Side, Trade
-from gateway.wire.entries import Recorded
-from gateway.wire.trades import name_of
+from gateway.wire.entries import M, Recorded
+from gateway.wire.trades import TRADE, decode_ruling, name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
-from gateway.workflows.desk.appeals import AppealRow
-from gateway.workflows.desk.common import READERS, visible_to
+from gateway.workflows.desk.appeals import BEFORE_A_PANEL, AppealRow, appeals_of
+from gateway.workflows.desk.claims import entry_of_filing
+from gateway.workflows.desk.common import READERS, spell, visible_to
+from gateway.workflows.law import law_of
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
-from gateway.workflows.refusals import checking
+from gateway.workflows.refusals import Invalid, NotNow, checking
 from gateway.workflows.registry import answers, applies
+from gateway.workflows.rulings import RulingRow
 from gateway.workflows.state import State
 
 
@@ -35,12 +46,87 @@ class FeeRow(SQLModel, table=True):
 
 
 _ENTRY = col(FeeRow.entry)
+# No two timely trades of one request are further apart, even across a closure.
+_REQUEST_REACH = 14 * 24 * HOUR
+
+
+def with_one_charge(
+    state: State, found: Sequence[Finding], filing: str, others: Callable[[], Sequence[Finding]] = tuple
+) -> list[Finding]:
+    """Paragraph (d)(3), given what is recorded of the same requests, and what their `others` trades would get."""
+    law, trades = law_of(state), [each.trade for each in found if each.fee]
+    if law.level < ONE_FEE_A_REQUEST or not trades:
+        return list(found)
+    query = select(RulingRow.entry).where(
+        RulingRow.exchange == trades[0].exchange, RulingRow.ground == GROUND_CATASTROPHIC
+    )
+    if filing:
+        query = query.where(col(RulingRow.entry) > entry_of_filing(filing))
+    else:
+        times = [trade.time for trade in trades]
+        query = query.where(
+            col(RulingRow.executed_at).between(min(times) - _REQUEST_REACH, max(times) + _REQUEST_REACH)
+        )
+    recorded = (each.record for each in read_records(state.db, state.db.values(query), Ruling))
+    earlier, request_of = [decode_ruling(r) for r in recorded if r.filing == filing], _request_in(filing)
+    if any(each.fee for each in charged_once(found, law, request_of, earlier)):
+        earlier += [each._replace(fee=None) for each in others()]
+    return charged_once(found, law, request_of, earlier)
+
+
+def settle_charges(state: State, first_entry: int, rulings: Sequence[Ruling], replaced: Collection[int] = ()) -> None:
+    """Each charge needs a firm and is its request's only one. A ruling that finds an error lifts its request's."""
+    law = law_of(state)
+    if law.level < ONE_FEE_A_REQUEST:
+        return
+    errors = [each for each in rulings if each.ground == GROUND_CATASTROPHIC and error_found(decode_ruling(each), law)]
+    new = [(entry, ruling) for entry, ruling in enumerate(rulings, first_entry) if ruling.fee]
+    if not errors and not new:
+        return
+    firms = {_firm(each.trade, each.trade.filed_by) for each in (*errors, *(ruling for _, ruling in new))}
+    earlier = _charged(state, rulings[0].trade.exchange, firms, Ruling)
+    charges = {_request_of(ruling): entry for entry, _, _, ruling in earlier if entry not in replaced}
+    for entry, ruling in new:
+        # A panel's ruling only carries on the charge of the one that it replaces.
+        if not replaced and not _firm(ruling.trade, ruling.trade.filed_by):
+            advice = "withdraw the claim and file it again" if ruling.filing else "give it again"
+            why = f"{spell(ruling.trade)} draws a fee of {dollars(ruling.fee)} and names no firm that filed"
+            raise Invalid("NOBODY_TO_BILL", f"{why}; {advice}, with filed_by and that side's firm")
+        if charges.setdefault(_request_of(ruling), entry) != entry and not replaced:
+            raise NotNow("CHARGED_ALREADY", f"{spell(ruling.trade)}: its request is charged once, on another trade")
+    for ruling in errors:
+        if entry := charges.pop(_request_of(ruling), 0):
+            ruling.lifts_fee = entry
+
+
+def charge_appeals(state: State, decisions: Sequence[AppealDecided], bill: str) -> None:
+    """Leaves the fee on the first lost ruling of each appeal: what one firm asked of one panel at one time."""
+    lost = {each.ruling: each for each in decisions if each.fee}
+    if law_of(state).level < ONE_FEE_A_REQUEST or not lost:
+        return
+    rows = appeals_of(state, list(lost), *BEFORE_A_PANEL)
+    requests = read_records(state.db, [row.entry for row in rows], AppealRequested)
+    earlier = _charged(state, rows[0].exchange, {each.record.firm or bill for each in requests}, AppealRequested)
+    charged = {_appeal_of(each.record) for each in earlier}
+    for entry, _, _, request in requests:
+        if _appeal_of(request) in charged:
+            continue
+        if not (firm := request.firm or bill):
+            why = f"ruling {request.ruling} does not name the appellant's firm, which owes a fee; name the firm to bill"
+            raise Invalid("NOBODY_TO_BILL", why)
+        charged.add(_appeal_of(request))
+        lost[request.ruling].charged.add(appeal=entry, firm=firm)
+    for decided in (each for each in lost.values() if not each.charged):
+        decided.ClearField("fee")
+        decided.explanation += " That charge is for the whole appeal, and stands on another of its rulings."
 
 
 @applies(Ruling)
 def apply_charged(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
-    charged = ((entry, ruling) for entry, _, _, ruling in entries if ruling.fee)
-    state.db.insert(FeeRow, [_row(n, n, r.trade, r.trade.filed_by, r.fee, r.paragraph) for n, r in charged])
+    charged = ((entry, r, _firm(r.trade, r.trade.filed_by)) for entry, _, _, r in entries if r.fee)
+    state.db.insert(FeeRow, [_row(n, n, r.trade, firm, r.fee, r.paragraph) for n, r, firm in charged])
+    if lifted := [each.record.lifts_fee for each in entries if each.record.lifts_fee]:
+        state.db.run(delete(FeeRow).where(_ENTRY.in_(lifted)))
 
 
 @applies(AppealDecided)
@@ -50,12 +136,14 @@ def apply_decided(state: State, entries: Sequence[Recorded[AppealDecided]]) -> N
     state.db.run(delete(FeeRow).where(_ENTRY.in_(replaced)))
     fees = {each.record.ruling: each.record.fee for each in entries if each.record.fee}
     trades = {each.entry: each.record.trade for each in read_records(state.db, list(fees), Ruling)}
-    # A ruling is heard once, so this does not depend on whether its appeals are marked as decided yet.
-    heard = select(AppealRow).where(col(AppealRow.ruling).in_(list(fees)))
-    appeals = [row.entry for row in state.db.rows(heard) if not row.withdrawn and not row.further]
+    firms = {charged.appeal: charged.firm for each in entries for charged in each.record.charged}
+    if law_of(state).level < ONE_FEE_A_REQUEST:
+        # A ruling is heard once, so this does not depend on whether its appeals are marked as decided yet.
+        heard = select(AppealRow).where(col(AppealRow.ruling).in_(list(fees)))
+        firms = {row.entry: "" for row in state.db.rows(heard) if not row.withdrawn and not row.further}
     rows = [
-        _row(entry, lost.ruling, trades[lost.ruling], lost.appellant, fees[lost.ruling], lost.paragraph)
-        for entry, _, _, lost in read_records(state.db, appeals, AppealRequested)
+        _row(entry, lost.ruling, trades[lost.ruling], firms[entry] or lost.firm, fees[lost.ruling], lost.paragraph)
+        for entry, _, _, lost in read_records(state.db, list(firms), AppealRequested)
     ]
     state.db.insert(FeeRow, rows)
 
@@ -72,10 +160,31 @@ def list_fees(state: State, caller: Participant, request: pb.ListFeesRequest) ->
     return pb.ListFeesResponse(fees=fees, next_page_token=next_token([row.entry for row in rows], len(fees)))
 
 
-def _row(
-    entry: int, ruling: int, trade: Trade, side: Side.ValueType, amount: int, paragraph: str
-) -> tuple[int, str, str, bytes]:
-    firm = {Side.SIDE_BUYER: trade.buyer_firm, Side.SIDE_SELLER: trade.seller_firm}.get(side, "")
+def _request_in(filing: str) -> Callable[[Executed], Hashable]:
+    """A request is one firm's part of a filing. An exchange's own engine has none, so there it is as in a file."""
+    return (lambda trade: (filing, filer(trade))) if filing else request_in_a_file
+
+
+def _request_of(ruling: Ruling) -> Hashable:
+    return ruling.ground, _request_in(ruling.filing)(TRADE.decode(ruling.trade))
+
+
+def _appeal_of(request: AppealRequested) -> Hashable:
+    return request.firm or request.appellant, request.received_at, request.panel
+
+
+def _charged(state: State, exchange: str, firms: set[str], kind: type[M]) -> list[Recorded[M]]:
+    """The rulings, or the appeals, for which these firms have a fee."""
+    query = select(_ENTRY).where(FeeRow.exchange == exchange, col(FeeRow.firm).in_(sorted(firms))).order_by(_ENTRY)
+    entries = read_records(state.db, state.db.values(query), Message)
+    return [Recorded(entry, time, to, record) for entry, time, to, record in entries if isinstance(record, kind)]
+
+
+def _firm(trade: Trade, side: Side.ValueType) -> str:
+    return {Side.SIDE_BUYER: trade.buyer_firm, Side.SIDE_SELLER: trade.seller_firm}.get(side, "")
+
+
+def _row(entry: int, ruling: int, trade: Trade, firm: str, amount: int, paragraph: str) -> tuple[int, str, str, bytes]:
     fee = pb.Fee(
         exchange=trade.exchange,
         ruling=ruling,

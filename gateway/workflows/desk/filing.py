@@ -17,7 +17,7 @@ from gateway.wire.trades import GROUND, TRADE, TradeName, name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
 from gateway.workflows.desk import claims as table
 from gateway.workflows.desk.bench import Bench
-from gateway.workflows.desk.claims import ClaimRow, claims_on, claims_where, is_open, load_filing, mark_waiting
+from gateway.workflows.desk.claims import claims_on, claims_where, is_open, load_filing, mark_waiting
 from gateway.workflows.desk.common import (
     FILED_BY_A_PARTY,
     READERS,
@@ -29,7 +29,9 @@ from gateway.workflows.desk.common import (
     visible_to,
 )
 from gateway.workflows.desk.linkage_answers import with_linkage_filings
+from gateway.workflows.desk.orders import require_every_leg
 from gateway.workflows.desk.quotes import stored_batches
+from gateway.workflows.desk.tables import ClaimRow
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import answers, decides
@@ -45,12 +47,13 @@ def file_trades(state: State, call: Call, request: api.FileTradesRequest) -> lis
     ground, exchange = accept_ground(request.ground), call.caller.name
     if request.filing and load_filing(state, call.caller, request.filing).ground != request.ground:
         raise Invalid("WRONG_GROUND", f"{request.filing} is on another ground")
-    given = with_linkage_filings(state, ground, accept_own_trades(call, list(request.trades)))
+    given = with_linkage_filings(state, ground, accept_own_trades(state, call, list(request.trades)))
     earlier = _earlier_claims(state, exchange, ground, [trade for trade, _ in given])
     new = [(trade, linkage) for trade, linkage in given if _is_new(trade, earlier[name_of(trade)], request.filing)]
     if not new:
         return []
     bench = Bench(state, ground, [trade for trade, _ in new])
+    require_every_leg(state, ground, [trade for trade, _ in new], request.filing)
     filing = request.filing or f"{table.PREFIX}{call.entry + 1}"
     common = {"filing": filing, "ground": request.ground, "official": request.official}
     records = [] if request.filing else [Record(pb.FilingOpened(exchange=exchange, **common), (exchange,))]  # type: ignore[arg-type]

@@ -16,8 +16,9 @@ from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Trade
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
 from gateway.workflows.desk import claims
-from gateway.workflows.desk.claims import ClaimRow, claims_where
+from gateway.workflows.desk.claims import claims_where
 from gateway.workflows.desk.common import RULINGS_MAX
+from gateway.workflows.desk.tables import ClaimRow
 from gateway.workflows.events.draft import agreed_periods, load_event
 from gateway.workflows.events.tables import LIVE, SharedTradeRow
 from gateway.workflows.events.trades import NO_STANDING_RULING, POSITION

@@ -5,15 +5,20 @@ from collections.abc import Sequence
 from sqlalchemy import update
 from sqlmodel import col, select
 
+from gateway.rules.levels import DATES_IN_ORDER, STOCK_LEG_DUTY
+from gateway.rules.times import format_time
 from gateway.store.entries import read_entries, read_records
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.appeal_pb2 import AppealDecided
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.ruling_pb2 import Duty, Ruling
+from gateway.wire.effects import LATER_DUTIES, duty_done, set_duties
 from gateway.wire.entries import Recorded, open_entry_as
 from gateway.wire.methods import ROWS_MAX
+from gateway.workflows.desk.appeals import appeals_of, require_made_by
 from gateway.workflows.desk.common import READERS, require_official, require_past, storable, visible_to
 from gateway.workflows.events.draft import load_event
+from gateway.workflows.law import law_of, require_level
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, check_count
 from gateway.workflows.registry import answers, applies, decides
@@ -31,6 +36,8 @@ def mark_done(state: State, call: Call, request: pb.MarkDoneRequest) -> list[Rec
     check_count("rulings", request.rulings, ROWS_MAX)
     if request.duty not in _DUTIES:
         raise Invalid("INVALID_REQUEST", "the request names no duty")
+    if request.duty == Duty.DUTY_NULLIFY_STOCK_LEG:
+        require_level(state, STOCK_LEG_DUTY, "the duty to have a stock leg nullified")
     done_at = request.done_at if request.HasField("done_at") else call.now
     require_past(call, "the time when it was done", done_at)
     own = select(_ENTRY, _OWED).where(RulingRow.exchange == call.caller.name, _ENTRY.in_(storable(request.rulings)))
@@ -39,8 +46,9 @@ def mark_done(state: State, call: Call, request: pb.MarkDoneRequest) -> list[Rec
         raise NotFound("NO_SUCH_RULING", f"{call.caller.name} has no ruling {min(unknown)}")
     rulings = sorted(entry for entry, bits in owed.items() if bits & duty_bits([request.duty]))
     if request.HasField("done_at"):
-        _require_ruled_by(state, rulings, done_at)
-    done = pb.DutyDone(duty=request.duty, rulings=rulings, done_at=done_at, official=request.official)
+        _require_ruled_by(state, rulings, done_at, request.duty in _NOTIFIED_AT)
+    done = pb.DutyDone(rulings=rulings, done_at=done_at, official=request.official)
+    setattr(done, "later_duty" if request.duty in LATER_DUTIES else "duty", request.duty)
     return [Record(done, (call.caller.name,))] if rulings else []
 
 
@@ -48,7 +56,7 @@ def mark_done(state: State, call: Call, request: pb.MarkDoneRequest) -> list[Rec
 def apply_done(state: State, entries: Sequence[Recorded[pb.DutyDone]]) -> None:
     for _, _, _, done in entries:
         told = {_NOTIFIED_AT[done.duty]: done.done_at} if done.duty in _NOTIFIED_AT else {}
-        owed = _OWED.bitwise_and(~duty_bits([done.duty]))
+        owed = _OWED.bitwise_and(~duty_bits([duty_done(done)]))
         state.db.run(update(RulingRow).where(_ENTRY.in_(list(done.rulings))).values(owed=owed, **told))
 
 
@@ -80,12 +88,23 @@ def list_owed(state: State, caller: Participant, request: pb.ListOwedRequest) ->
     for row, content in zip(rows[:sent], contents, strict=False):
         duties = [duty for duty in _DUTIES if row.owed & duty_bits([duty])]
         ruling = ruling_state(open_entry_as(content, Ruling), row.standing)
-        response.owed.add(ruling=ruling, duties=duties, upheld=row.upheld)
+        set_duties(response.owed.add(ruling=ruling, upheld=row.upheld), duties)
     return response
 
 
-def _require_ruled_by(state: State, rulings: Sequence[int], time: int) -> None:
-    """A ruling may be entered after the parties heard of it, but none comes before its trade or its filing."""
-    for entry, _, _, ruling in read_records(state.db, rulings, Ruling):
-        if time < max(ruling.trade.time, ruling.trade.filed_at):
-            raise Invalid("INVALID_REQUEST", f"ruling {entry}: nothing follows a ruling before the trade or its filing")
+def _require_ruled_by(state: State, rulings: Sequence[int], time: int, is_notice: bool) -> None:
+    for recorded in read_records(state.db, rulings, Ruling):
+        if time < max(recorded.record.trade.time, recorded.record.trade.filed_at):
+            why = f"ruling {recorded.entry}: nothing follows a ruling before the trade or its filing"
+            raise Invalid("INVALID_REQUEST", why)
+        if is_notice:
+            # The time to appeal runs from it.
+            require_made_by(state, recorded, "the time of notification", time)
+    if is_notice and law_of(state).level >= DATES_IN_ORDER:
+        decisions = [row.decision for row in appeals_of(state, rulings) if row.decision]
+        for _, decided_at, _, decided in read_records(state.db, decisions, AppealDecided):
+            if time < decided_at and not decided.new_ruling:
+                why = (
+                    f"ruling {decided.ruling} was upheld at {format_time(decided_at)}, so no notice of that is earlier"
+                )
+                raise Invalid("BEFORE_THE_RULING", why)

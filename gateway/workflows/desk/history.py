@@ -8,6 +8,7 @@ from sqlalchemy import bindparam
 from sqlmodel import col, select
 
 from gateway.rules import standing
+from gateway.rules.law import Law
 from gateway.rules.ruling import Ruling
 from gateway.rules.trade import Trade
 from gateway.store.entries import read_records
@@ -47,8 +48,8 @@ class History:
             why = f"{spell(trade)} was ruled in entry {self.standing.entry} with another {', '.join(fields)}"
             raise NotNow("TRADE_CHANGED", why)
 
-    def check(self, later: Ruling) -> None:
-        standing.check_supersedes(self.rulings, later)
+    def check(self, later: Ruling, law: Law) -> None:
+        standing.check_supersedes(self.rulings, later, law)
 
     def link(self, later: ruling_pb2.Ruling) -> None:
         if self.standing is not None and later.outcome in DETERMINATIONS:

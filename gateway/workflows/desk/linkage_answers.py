@@ -8,7 +8,7 @@ from sqlalchemy import Index, bindparam, false, update
 from sqlmodel import SQLModel, col, select
 
 from gateway.rules.ruling import Ground
-from gateway.rules.times import iso_trade_date
+from gateway.rules.sessions import session_date
 from gateway.rules.trade import Trade
 from gateway.store.db import int64
 from gateway.store.entries import read_records
@@ -19,6 +19,7 @@ from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.effects import DETERMINATIONS, effect_of
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import GROUND, SIDE
+from gateway.workflows.law import law_of
 from gateway.workflows.registry import applies
 from gateway.workflows.state import Record, State
 
@@ -93,7 +94,7 @@ def answers_for(state: State, rulings: Sequence[tuple[int, Ruling]]) -> list[Rec
 @applies(pb.LinkageFiled)
 def apply_filed(state: State, entries: Sequence[_Filed]) -> None:
     rows = [
-        (entry, f.exchange, f.routed_from, f.filer, *execution_of(f.fill), f.ground, None, False)
+        (entry, f.exchange, f.routed_from, f.filer, *execution_of(state, f.exchange, f.fill), f.ground, None, False)
         for entry, _, _, f in entries
     ]
     state.db.insert(LinkageFilingRow, rows)
@@ -107,8 +108,9 @@ def apply_answered(state: State, entries: Sequence[Recorded[pb.LinkageFilingAnsw
     state.db.run_many(_ANSWER, rows)
 
 
-def execution_of(fill: pb.RoutedFill) -> tuple[str, str]:
-    return fill.routed_exec_id, iso_trade_date(fill.time)
+def execution_of(state: State, exchange: str, fill: pb.RoutedFill | Trade | trade_pb2.Trade) -> tuple[str, str]:
+    exec_id = fill.routed_exec_id or getattr(fill, "trade_id", "")
+    return exec_id, session_date(exchange, fill.time, law_of(state).level).isoformat()
 
 
 def _filings_on(state: State, trades: Sequence[Trade] | Sequence[trade_pb2.Trade]) -> list[list[_Filed]]:
@@ -116,10 +118,12 @@ def _filings_on(state: State, trades: Sequence[Trade] | Sequence[trade_pb2.Trade
     ids = sorted({trade.routed_exec_id or trade.trade_id for trade in trades if trade.routed_from})
     by_execution = defaultdict(list)
     for filed in filings_of(state, trades[0].exchange, ids) if ids else ():
-        by_execution[filed.record.routed_from, *execution_of(filed.record.fill)].append(filed)
+        by_execution[filed.record.routed_from, *execution_of(state, filed.record.exchange, filed.record.fill)].append(
+            filed
+        )
 
     def on(trade: Trade | trade_pb2.Trade) -> list[_Filed]:
-        key = trade.routed_from, trade.routed_exec_id or trade.trade_id, iso_trade_date(trade.time)
+        key = trade.routed_from, *execution_of(state, trade.exchange, trade)
         return [each for each in by_execution.get(key, ()) if each.record.filer in (trade.routed_from, trade.router)]
 
     return [on(trade) if by_execution else [] for trade in trades]

@@ -1,10 +1,13 @@
 """Paragraph (c)(2)(C): the routing exchange or its router files with the executing exchange."""
 
+from functools import partial
+
 from sqlalchemy import or_
 from sqlmodel import col, select
 
-from gateway.rules.checks import QUANTITY_MAX, text_problem
+from gateway.rules.checks import QUANTITY_MAX
 from gateway.rules.ruling import Ground
+from gateway.rules.text import text_problem
 from gateway.store.entries import read_records
 from gateway.v1 import linkage_filing_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role
@@ -38,16 +41,15 @@ def file_linkage_trades(state: State, call: Call, request: pb.FileLinkageTradesR
         _check_fill(call, f"fill {number}", fill)
     earlier = (each.record for each in filings_of(state, request.exchange, [f.routed_exec_id for f in request.fills]))
     mine = (call.caller.name, routed_from, request.ground)
-    known = {
-        execution_of(each.fill): each.fill for each in earlier if (each.filer, each.routed_from, each.ground) == mine
-    }
+    execution = partial(execution_of, state, request.exchange)
+    known = {execution(each.fill): each.fill for each in earlier if (each.filer, each.routed_from, each.ground) == mine}
     records = []
     for fill in request.fills:
-        if (first := known.get(execution_of(fill))) is not None:
+        if (first := known.get(execution(fill))) is not None:
             if first != fill:
                 raise NotNow("TRADE_CHANGED", f"execution {fill.routed_exec_id!r} was filed with other details")
             continue
-        known[execution_of(fill)] = fill
+        known[execution(fill)] = fill
         filed = pb.LinkageFiled(
             exchange=request.exchange,
             routed_from=routed_from,

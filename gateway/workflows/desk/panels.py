@@ -1,11 +1,16 @@
 """A panel's vote on an appeal, or a further appeal's result, and the ruling that it puts in the other's place."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from gateway.rules import panels as rule
 from gateway.rules.harmonised import Seat
+from gateway.rules.law import Law
+from gateway.rules.levels import ONE_FEE_A_REQUEST, RECORDED_LAW
+from gateway.rules.own_provisions import PANEL_MEMBERS_MAX
 from gateway.rules.ruling import Ruling
+from gateway.rules.text import REASON_MAX
 from gateway.store.entries import read_records
 from gateway.v1 import appeal_pb2 as pb
 from gateway.v1 import ruling_pb2
@@ -20,15 +25,17 @@ from gateway.workflows.desk.appeals import (
     appeals_of,
     own_rulings,
     require_changeable,
+    under_appeal,
 )
 from gateway.workflows.desk.common import by_the_rule, require_official
-from gateway.workflows.desk.steps import REASON_LENGTH_MAX
+from gateway.workflows.desk.fees import charge_appeals, settle_charges
+from gateway.workflows.desk.orders import require_one_fate
+from gateway.workflows.law import law_of, require_level
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.rulings import record_rulings, standing_rulings
 from gateway.workflows.state import Call, Record, State
 
-MEMBERS_MAX = 15
 _VERDICT = EnumCodec(rule.Verdict, pb.Verdict.DESCRIPTOR)
 
 
@@ -36,26 +43,33 @@ _VERDICT = EnumCodec(rule.Verdict, pb.Verdict.DESCRIPTOR)
 def decide_appeal(state: State, call: Call, request: pb.DecideAppealRequest) -> list[Record]:
     require_official(request.official)
     moved = request.motion if request.HasField("motion") else None
-    members, motion = _members(request.members), _motion(moved)
+    law = law_of(state)
+    if request.bill:
+        require_level(state, ONE_FEE_A_REQUEST, "a firm to bill")
+        with checking():
+            check_text("the firm to bill", request.bill, NAME_LENGTH_MAX)
+    members, motion = _members(request.members, law), _motion(moved)
     in_favour = [member.name for member in request.members if member.in_favour]
     rulings = _appealed(state, call, request.rulings)
     requests = _requests(state, request.rulings, BEFORE_A_PANEL, "waits for a panel")
     common = pb.AppealDecided(official=request.official, members=request.members, motion=moved)
-    return _settle(state, call, rulings, requests, common, lambda r: rule.decide_appeal(r, members, motion, in_favour))
+    decide = partial(rule.decide_appeal, members=members, motion=motion, in_favour=in_favour, law=law)
+    return _settle(state, call, rulings, requests, common, decide, request.bill)
 
 
 @decides(pb.ConcludeAppealRequest, Role.ROLE_EXCHANGE)
 def conclude_appeal(state: State, call: Call, request: pb.ConcludeAppealRequest) -> list[Record]:
     require_official(request.official)
     with checking():
-        check_text("the reason", request.reason, REASON_LENGTH_MAX)
+        check_text("the reason", request.reason, REASON_MAX)
     given = request.result if request.HasField("result") else None
     result, rulings = _motion(given), _appealed(state, call, request.rulings)
     requests = _requests(state, request.rulings, BEYOND_THE_PANELS, "is open beyond the panels")
     if waiting := appeals_of(state, request.rulings, *BEFORE_A_PANEL):
         raise NotNow("PANEL_HAS_NOT_DECIDED", f"an appeal of ruling {waiting[0].ruling} still waits for a panel")
     common = pb.AppealDecided(official=request.official, motion=given)
-    return _settle(state, call, rulings, requests, common, lambda r: rule.conclude_appeal(r, result, request.reason))
+    decide = partial(rule.conclude_appeal, result=result, reason=request.reason, law=law_of(state))
+    return _settle(state, call, rulings, requests, common, decide)
 
 
 def _appealed(state: State, call: Call, entries: Sequence[int]) -> list[Recorded[ruling_pb2.Ruling]]:
@@ -72,10 +86,11 @@ def _settle(
     requests: dict[int, pb.AppealRequested],
     common: pb.AppealDecided,
     decide: Callable[[Ruling], rule.Decision],
+    bill: str = "",
 ) -> list[Record]:
     names = [name_of(ruling.record.trade) for ruling in rulings]
     standing = standing_rulings(state, call.caller.name, names)
-    decisions, changed = [], list[ruling_pb2.Ruling]()
+    decisions, changed = list[pb.AppealDecided](), list[ruling_pb2.Ruling]()
     for ruling, name in zip(rulings, names, strict=True):
         requested = requests[ruling.entry]
         with by_the_rule(f"ruling {ruling.entry}"):
@@ -94,20 +109,28 @@ def _settle(
             require_changeable(ruling, standing.get(name))
             decided.new_ruling = call.entry + 1 + len(changed)
             changed.append(_panels_ruling(ruling.record, decision.ruling, decided, requested, standing.get(name)))
-        decisions.append(Record(decided, (call.caller.name,)))
-    return record_rulings(state, call.entry + 1, changed) + decisions
+        decisions.append(decided)
+    if any(ruling.record.trade.complex_id for ruling in rulings):
+        # One vote gives one outcome, so the legs of an order may need a vote each.
+        after = {name: each.record for name, each in standing.items()} | {name_of(r.trade): r for r in changed}
+        require_one_fate(state, list(after.values()), under_appeal(state, call.caller.name, but=()))
+    settle_charges(state, call.entry + 1, changed, [each.ruling for each in decisions if each.new_ruling])
+    charge_appeals(state, decisions, bill)
+    return record_rulings(state, call.entry + 1, changed) + [Record(each, (call.caller.name,)) for each in decisions]
 
 
-def _members(members: Sequence[pb.PanelMember]) -> list[rule.Member]:
-    check_count("panel members", members, MEMBERS_MAX)
+def _members(members: Sequence[pb.PanelMember], law: Law) -> list[rule.Member]:
+    check_count("panel members", members, PANEL_MEMBERS_MAX)
     for number, member in enumerate(members, 1):
         with checking(f"panel member {number}"):
             check_text("the name", member.name, NAME_LENGTH_MAX)
             if member.firm:
                 check_text("the firm", member.firm, NAME_LENGTH_MAX)
-            if member.seat not in tuple(Seat):
+            if law.level >= RECORDED_LAW:
+                check_text("the seat", member.seat, NAME_LENGTH_MAX)
+            elif member.seat not in tuple(Seat):
                 raise ValueError(f"the seat must be one of {', '.join(Seat)}")
-    return [rule.Member(each.name, Seat(each.seat), each.firm, each.related_to_party) for each in members]
+    return [rule.Member(each.name, each.seat, each.firm, each.related_to_party) for each in members]
 
 
 def _motion(motion: pb.Motion | None) -> rule.Motion | None:

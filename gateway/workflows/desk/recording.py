@@ -1,6 +1,7 @@
 """Recording the rulings of an exchange that has a rule engine of its own."""
 
 from gateway.rules.checks import check_trade
+from gateway.rules.ruling import Ground
 from gateway.rules.trade import Trade
 from gateway.v1 import desk_service_pb2 as api
 from gateway.v1.desk_pb2 import StatedRuling
@@ -17,7 +18,9 @@ from gateway.workflows.desk.common import (
     require_official,
     spell,
 )
+from gateway.workflows.desk.fees import settle_charges, with_one_charge
 from gateway.workflows.desk.linkage_answers import with_linkage_filings
+from gateway.workflows.desk.orders import after_their_orders, require_every_leg, require_one_fate
 from gateway.workflows.desk.quotes import quote_book
 from gateway.workflows.desk.stated import accept_stated, with_stated_price, write_stated
 from gateway.workflows.refusals import check_count
@@ -37,7 +40,7 @@ def record_stated(state: State, call: Call, request: api.RecordRulingsRequest) -
     if request.concurrent:
         check_count("concurrent trades", request.concurrent, BATCH_TRADES_MAX)
     ground, stated = accept_ground(request.ground), [each.ruling for each in request.rulings]
-    given = accept_own_trades(call, [*(each.trade for each in request.rulings), *request.concurrent])
+    given = accept_own_trades(state, call, [*(each.trade for each in request.rulings), *request.concurrent])
     trades = [trade for trade, _ in with_linkage_filings(state, ground, given[: len(stated)])]
     bench = Bench(state, ground, trades, request.batch_ids)
     for trade, ruling in zip(trades, stated, strict=True):
@@ -46,20 +49,30 @@ def record_stated(state: State, call: Call, request: api.RecordRulingsRequest) -
             check_trade(trade)
     trades = [bench.acted_on(with_stated_price(bench, *each), call.now) for each in zip(trades, stated, strict=True)]
     with by_the_rule():
-        computed = bench.review(trades + given[len(stated) :])[: len(trades)]
+        found = bench.review(trades + given[len(stated) :])
+    require_every_leg(state, ground, trades)
+    computed = with_one_charge(
+        state, after_their_orders(state, ground, found[: len(trades)]), "", lambda: found[len(trades) :]
+    )
     rulings = [
         write_stated(bench, ours, theirs, request.official)
         for trade, ours, theirs in zip(trades, computed, stated, strict=True)
-        if not _is_recorded(bench, trade, theirs)
+        if not _is_recorded(bench, trade, theirs, ours.ground)
     ]
+    require_one_fate(state, rulings)
+    settle_charges(state, call.entry + 1, rulings)
     return record_rulings(state, call.entry + 1, rulings)
 
 
-def _is_recorded(bench: Bench, trade: Trade, stated: StatedRuling) -> bool:
+def _is_recorded(bench: Bench, trade: Trade, stated: StatedRuling, computed_on: Ground) -> bool:
     history = bench.history(trade)
     history.require_same_trade(trade)
     quantity = (stated.affected_quantity or trade.quantity) if stated.outcome in CHANGES else 0
-    this = (GROUND.encode(bench.ground), stated.outcome, stated.adjusted_price, quantity)
+    grounds, this = (
+        {*map(GROUND.encode, (bench.ground, computed_on))},
+        (stated.outcome, stated.adjusted_price, quantity),
+    )
     return any(
-        (each.ground, each.outcome, each.adjusted_price, each.affected_quantity) == this for each in history.messages
+        each.ground in grounds and (each.outcome, each.adjusted_price, each.affected_quantity) == this
+        for each in history.messages
     )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from sqlmodel import col, select
 
+from gateway.rules.levels import ONE_FEE_A_REQUEST
 from gateway.rules.refusal import NotAllowed
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
 from gateway.rules.times import MINUTE, Nanos
@@ -14,15 +15,29 @@ from gateway.v1 import desk_pb2 as pb
 from gateway.v1 import desk_service_pb2 as api
 from gateway.v1 import ruling_pb2
 from gateway.v1.roster_pb2 import Participant, Role
-from gateway.wire.trades import GROUND, TRADE
+from gateway.wire.trades import GROUND, TRADE, order_of
 from gateway.wire.values import check_time
 from gateway.workflows.desk import claims as table
 from gateway.workflows.desk.bench import Bench
-from gateway.workflows.desk.claims import ClaimRow, Filing, claims_where, in_filing, is_open, load_filing, mark_waiting
+from gateway.workflows.desk.claims import Filing, claims_where, in_filing, is_open, load_filing, mark_waiting
 from gateway.workflows.desk.common import READERS, RULINGS_MAX, by_the_rule, require_official, spell
+from gateway.workflows.desk.fees import settle_charges, with_one_charge
+from gateway.workflows.desk.orders import (
+    LEGS_MAX,
+    after_their_orders,
+    require_every_claim,
+    require_one_fate,
+    tied_orders,
+)
 from gateway.workflows.desk.quotes import quote_book
 from gateway.workflows.desk.stated import accept_stated, with_stated_price, write_stated
-from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
+from gateway.workflows.desk.tables import ClaimRow
+from gateway.workflows.paging import (
+    CLAIMS_RULED_AT_ONCE,
+    next_token,
+    position_after,
+    rulings_that_fit,
+)
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import answers, decides
 from gateway.workflows.rulings import STANDING, RulingRow, record_rulings, ruling_state
@@ -30,8 +45,8 @@ from gateway.workflows.state import Call, Record, State
 
 # Wider than any rulebook's span of a burst, which the rule then applies exactly.
 _BURST_REACH = 10 * MINUTE
-# A generous allowance for what a ruling adds to its trade.
-_WORKING_BYTES = 1500
+# How many more of a filing's claims are looked at for an error before it is charged. A later one lifts the charge.
+_CHARGE_LOOKS_AHEAD = 2000
 
 
 class _Proposed(NamedTuple):
@@ -55,16 +70,23 @@ def rule_filing(state: State, call: Call, request: api.RuleFilingRequest) -> lis
         raise Invalid("INVALID_REQUEST", "name the claims that the stated ruling is for")
     else:
         claims, token = _page(state, filing, request.page_token, table.OPEN)
-    if not claims:
+        claims, token = _in_whole_orders(state, filing, claims, position_after(request.page_token), token)
+    if not claims and not token:
         return []
+    if not claims:
+        return [Record(pb.FilingRuled(filing=filing.id, next_page_token=token), (filing.exchange,))]
     mark_waiting(state, claims)
     if request.HasField("instead"):
         rulings = _stated(state, filing, claims, call.now, request)
     else:
+        if request.claims:
+            require_every_claim(state, claims, "rule")
         proposals = _propose(state, filing, claims, call.now, request.official)
         if request.claims and (obstacle := next((each.obstacle for each in proposals if each.obstacle), None)):
             raise obstacle
         rulings = [each.ruling for each in proposals if not each.waits]
+    require_one_fate(state, rulings)
+    settle_charges(state, call.entry + 1, rulings)
     page = pb.FilingRuled(
         filing=filing.id, ruled=len(rulings), waiting=len(claims) - len(rulings), next_page_token=token
     )
@@ -91,9 +113,27 @@ def preview_filing(state: State, caller: Participant, request: api.PreviewFiling
 
 def _page(state: State, filing: Filing, token: str, *conditions: Any) -> tuple[list[pb.ClaimState], str]:
     after = position_after(token) < table.ENTRY
-    claims = claims_where(state, in_filing(filing), after, *conditions, limit=PAGE_ROWS + 1)
-    sent = rows_that_fit([2 * claim.ByteSize() + _WORKING_BYTES for claim in claims])
+    claims = claims_where(state, in_filing(filing), after, *conditions, limit=CLAIMS_RULED_AT_ONCE + 1)
+    sent = rulings_that_fit([2 * claim.ByteSize() for claim in claims], CLAIMS_RULED_AT_ONCE)
     return claims[:sent], next_token([claim.claim for claim in claims], sent)
+
+
+def _in_whole_orders(
+    state: State, filing: Filing, page: list[pb.ClaimState], after: int, token: str
+) -> tuple[list[pb.ClaimState], str]:
+    """A tied order belongs to the page of its first open leg, which then ends sooner to make room for the others."""
+    legs = [TRADE.decode(claim.filed.trade) for claim in page if claim.filed.trade.complex_id]
+    orders = {n: o.open_in(filing.id) for n, o in tied_orders(state, GROUND.decode(filing.ground), legs).items()}
+    taken: dict[int, pb.ClaimState] = {}
+    for place, claim in enumerate(page):
+        order = orders.get(order_of(claim.filed.trade), [claim])
+        if claim.claim in taken or order[0].claim <= after:
+            continue
+        if taken and len(taken) + len(order) > max(len(page), LEGS_MAX):
+            token = str(page[place - 1].claim)
+            break
+        taken |= {each.claim: each for each in order}
+    return [taken[number] for number in sorted(taken)], token
 
 
 def _named(state: State, filing: Filing, numbers: Sequence[int]) -> list[pb.ClaimState]:
@@ -112,7 +152,13 @@ def _propose(state: State, filing: Filing, claims: list[pb.ClaimState], now: Nan
     bench = Bench(state, GROUND.decode(filing.ground), trades, filing.batch_ids)
     with by_the_rule():
         rulings = _compute(state, bench, filing, claims, trades, now)
-        return [_proposed(bench, claim, ruling, official) for claim, ruling in zip(claims, rulings, strict=True)]
+        proposals = [_proposed(bench, claim, ruling, official) for claim, ruling in zip(claims, rulings, strict=True)]
+    tied = tied_orders(state, bench.ground, trades)
+    held = {order_of(each.ruling.trade): each.obstacle for each in proposals if each.waits}
+    return [
+        each._replace(obstacle=held[order], waits=True) if order in tied and order in held and not each.waits else each
+        for each, order in zip(proposals, map(order_of, trades), strict=True)
+    ]
 
 
 def _stated(
@@ -124,7 +170,7 @@ def _stated(
         accept_stated(bench.ground, trade, request.instead)
         if claim.waits_for:
             raise _waits_for_event(claim)
-    trades = [t if t.official_price is not None else with_stated_price(bench, t, request.instead) for t in trades]
+    trades = [t if t.is_priced else with_stated_price(bench, t, request.instead) for t in trades]
     with by_the_rule():
         rulings = _compute(state, bench, filing, claims, trades, now)
     return [
@@ -134,6 +180,26 @@ def _stated(
 
 
 def _compute(
+    state: State, bench: Bench, filing: Filing, claims: list[pb.ClaimState], trades: list[Trade], now: Nanos
+) -> list[Ruling]:
+    found = _find(state, bench, filing, claims, trades, now)
+    if bench.law.level >= ONE_FEE_A_REQUEST:
+        # The charge must fall on a ruling that is about to be recorded.
+        unrecorded = [each.fee and (c.waits_for or _bar(bench, each)) for c, each in zip(claims, found, strict=True)]
+        found = [each._replace(fee=None) if skip else each for each, skip in zip(found, unrecorded, strict=True)]
+
+    def the_rest() -> list[Ruling]:
+        elsewhere = table.ENTRY.not_in([claim.claim for claim in claims])
+        rest = claims_where(state, in_filing(filing), table.OPEN, elsewhere, limit=_CHARGE_LOOKS_AHEAD)
+        theirs = [TRADE.decode(claim.filed.trade) for claim in rest]
+        if not rest:
+            return []
+        return _find(state, Bench(state, bench.ground, theirs, filing.batch_ids), filing, rest, theirs, now)
+
+    return with_one_charge(state, found, filing.id, the_rest)
+
+
+def _find(
     state: State, bench: Bench, filing: Filing, claims: list[pb.ClaimState], trades: list[Trade], now: Nanos
 ) -> list[Ruling]:
     """With the other legs of their complex orders, and whatever else could make a burst of them."""
@@ -155,7 +221,8 @@ def _compute(
             col(ClaimRow.ordered_at).between(min(times) - _BURST_REACH, max(times) + _BURST_REACH),
             table.under_review_since(filing),
         )
-    return bench.review([bench.acted_on(trade, now) for trade in trades + legs], concurrent)[: len(trades)]
+    found = bench.review([bench.acted_on(trade, now) for trade in trades + legs], concurrent)[: len(trades)]
+    return after_their_orders(state, bench.ground, found)
 
 
 def _proposed(bench: Bench, claim: pb.ClaimState, ruling: Ruling, official: str) -> _Proposed:
@@ -190,7 +257,7 @@ def _bar(bench: Bench, ruling: Ruling) -> tuple[NotNow, str] | None:
         return None
     try:
         history.require_same_trade(ruling.trade)
-        history.check(ruling)
+        history.check(ruling, bench.law)
     except NotAllowed as error:
         return NotNow(error.reason.name, f"{spell(ruling.trade)}: {error}"), error.paragraph
     except NotNow as refusal:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from gateway.rules.prices import dollars
-from gateway.rules.rulebook import rulebook_of
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
+from gateway.rules.text import REASON_MAX
 from gateway.rules.trade import Trade
 from gateway.v1 import ruling_pb2
 from gateway.v1.desk_pb2 import StatedRuling
@@ -14,7 +14,6 @@ from gateway.wire.trades import OUTCOME
 from gateway.wire.values import NAME_LENGTH_MAX, check_price, check_text
 from gateway.workflows.desk.bench import Bench
 from gateway.workflows.desk.common import by_the_rule, spell
-from gateway.workflows.desk.steps import REASON_LENGTH_MAX
 from gateway.workflows.refusals import Invalid, NotNow, checking
 
 _STATED_OUTCOMES = (*CHANGES, Outcome.STANDS, Outcome.UNTIMELY, Outcome.NOT_REVIEWABLE)
@@ -39,19 +38,21 @@ def accept_stated(ground: Ground, trade: Trade, stated: StatedRuling) -> None:
         if stated.paragraph:
             check_text("the paragraph", stated.paragraph, NAME_LENGTH_MAX)
         if stated.reason:
-            check_text("the reason", stated.reason, REASON_LENGTH_MAX)
+            check_text("the reason", stated.reason, REASON_MAX)
 
 
 def with_stated_price(bench: Bench, trade: Trade, stated: StatedRuling) -> Trade:
     """Where there are quotes and they leave Theoretical Price to an Official, the stated one is that Official's."""
     if not stated.HasField("theoretical_price") or not bench.quotes.last(trade.series, 2**62):
         return trade
-    return trade._replace(official_price=stated.theoretical_price, provider_priced=False)
+    return trade._replace(
+        official_price=stated.theoretical_price, official_bid=None, official_ask=None, provider_priced=False
+    )
 
 
 def write_stated(bench: Bench, computed: Ruling, stated: StatedRuling, official: str, **more: Any) -> ruling_pb2.Ruling:
     trade = computed.trade
-    ruling, departure = _as_stated(bench.ground, trade, stated), None
+    ruling, departure = _as_stated(bench, trade, stated), None
     if not _is_evidence(bench, computed):
         source = Source.SOURCE_STATED_UNCHECKED
     elif _agrees(computed, ruling):
@@ -69,20 +70,20 @@ def write_stated(bench: Bench, computed: Ruling, stated: StatedRuling, official:
     history.require_same_trade(trade)
     with by_the_rule(spell(trade)):
         if stated.outcome in DETERMINATIONS:
-            history.check(ruling)
+            history.check(ruling, bench.law)
         return bench.write(ruling, official, source=source, departure=departure, **more)
 
 
-def _as_stated(ground: Ground, trade: Trade, stated: StatedRuling) -> Ruling:
+def _as_stated(bench: Bench, trade: Trade, stated: StatedRuling) -> Ruling:
     outcome, has = OUTCOME.decode(stated.outcome), stated.HasField
     adjusted = stated.adjusted_price if has("adjusted_price") else None
     return Ruling(
         trade=trade,
-        ground=ground,
+        ground=bench.ground,
         outcome=outcome,
         paragraph=stated.paragraph,
         explanation=f"The exchange ruled: {_in_words(outcome, adjusted)}.{_because(stated)}",
-        rulebook=rulebook_of(trade).id,
+        rulebook=bench.law.rulebook_of(trade).id,
         affected_quantity=(stated.affected_quantity or trade.quantity) if outcome in CHANGES else 0,
         theoretical_price=stated.theoretical_price if has("theoretical_price") else None,
         adjusted_price=adjusted,

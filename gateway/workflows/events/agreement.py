@@ -1,9 +1,11 @@
 """Paragraph (e)(2): proposals, votes, agreement, and the determination that follows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from gateway.rules.event_size import Measure
+from gateway.rules.levels import STABLE_CASE_FOLDING
 from gateway.rules.terms import Period
+from gateway.rules.text import folded
 from gateway.rules.times import format_time
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
@@ -14,6 +16,7 @@ from gateway.wire.terms import decode_terms, encode_measure, encode_terms, terms
 from gateway.wire.values import check_reason
 from gateway.workflows.events.draft import Draft, agreed_periods, event_measure
 from gateway.workflows.events.trades import measure_periods
+from gateway.workflows.law import law_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Stale, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.state import Call, Record, State
@@ -69,7 +72,8 @@ def conclude(state: State, call: Call, request: api.ConcludeRequest) -> list[Rec
     enrolled = [position_of(event, member.exchange) for member in event.opened.enrolled]
     _require_majority(sum(each.answered for each in enrolled), len(enrolled), "exchanges have answered")
     _require_majority(len(backers), len(affected), "affected exchanges back it")
-    _require_majority(len(_groups(backers)), len(_groups(affected)), "parent groups back it")
+    fold = folded if law_of(state).level >= STABLE_CASE_FOLDING else str.casefold
+    _require_majority(len(_groups(backers, fold)), len(_groups(affected, fold)), "parent groups back it")
     _agree(draft, proposal, concluded_by=draft.exchange)
     return draft.records
 
@@ -208,8 +212,8 @@ def _holdouts(event: Event, proposal_id: str) -> list[str]:
     return _names(each for each in event.positions if each.bound and each.backs != proposal_id)
 
 
-def _groups(positions: Iterable[Position]) -> set[str]:
-    return {each.parent_group.casefold() or each.exchange for each in positions}
+def _groups(positions: Iterable[Position], fold: Callable[[str], str]) -> set[str]:
+    return {fold(each.parent_group) or each.exchange for each in positions}
 
 
 def _names(positions: Iterable[Position]) -> list[str]:

@@ -23,7 +23,7 @@ from gateway.workflows.events.draft import Draft, agreed_periods
 from gateway.workflows.events.drills import binding_rulings
 from gateway.workflows.events.tables import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 from gateway.workflows.events.trades import FIGURES, POSITION, shared_by
-from gateway.workflows.events.uploads import batches_of
+from gateway.workflows.events.uploads import batches_of, require_executed
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, OverLimit, check_count, checking
 from gateway.workflows.registry import applies, decides
 from gateway.workflows.state import Call, Record, State
@@ -48,6 +48,9 @@ def seal_share(state: State, call: Call, request: api.SealShareRequest) -> list[
     batches = batches_of(state, draft.id, draft.exchange)
     named = _named_batches(batches, request.batch_ids)
     _compare_with_live(draft, _staged_trades(state, named), request.correct)
+    if draft.added:
+        # The batch may be from before uploads were checked for it.
+        require_executed(state, call, max(draft.added, key=lambda row: row.time))
     before = _sealed_quotes(batches)
     after = _quotes_after(batches, request)
     if not draft.added and after == before and draft.position.answered:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from sqlalchemy import bindparam
 from sqlmodel import col, select
 
-from gateway.rules.rulebook import NoRuleInForce, Rulebook, no_events, rulebook_for, rulebook_named, rulebook_of
+from gateway.rules.law import Law
+from gateway.rules.rulebook import NoRuleInForce, Rulebook, no_events
 from gateway.rules.times import trade_date
 from gateway.rules.trade import Trade
 from gateway.store.db import in_parts
@@ -31,27 +32,27 @@ _BY_ID = select(DrillRulingRow.trade_id, DrillRulingRow.trade_date, DrillRulingR
 )
 
 
-def check_pin(drill: bool, rulebook: str) -> None:
+def check_pin(law: Law, drill: bool, rulebook: str) -> None:
     if not rulebook:
         return
     if not drill:
         raise Invalid("NOT_A_DRILL", "only a drill may pin a rulebook: a real trade is ruled under that of its date")
     try:
-        _with_events(rulebook_named(rulebook))
+        _with_events(law.books.named(rulebook))
     except NoRuleInForce as error:
         raise Invalid("NO_RULE_IN_FORCE", str(error)) from None
 
 
-def rulebook_in(event: Event, trade: Trade) -> Rulebook:
+def rulebook_in(law: Law, event: Event, trade: Trade) -> Rulebook:
     """Raises NoRuleInForce. For a date with no events, a drill takes the rule of the day on which it was opened."""
     if event.opened.rulebook:
-        return rulebook_named(event.opened.rulebook)
+        return law.books.named(event.opened.rulebook)
     try:
-        return _with_events(rulebook_of(trade))
+        return _with_events(law.rulebook_of(trade))
     except NoRuleInForce as error:
         if not event.opened.drill:
             raise NoRuleInForce(f"{error}; a drill takes trades of any date") from None
-    return _with_events(rulebook_for(trade.exchange, trade_date(event.opened_at)))
+    return _with_events(law.books.on(trade.exchange, trade_date(event.opened_at)))
 
 
 def binding_rulings(

@@ -15,6 +15,7 @@ from gateway.workflows.events.draft import Draft, agreed_periods, load_event
 from gateway.workflows.events.drills import check_pin
 from gateway.workflows.events.tables import EventRow
 from gateway.workflows.events.trades import count_unruled
+from gateway.workflows.law import law_of
 from gateway.workflows.refusals import Denied, NotNow, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.state import Call, Record, State
@@ -25,7 +26,7 @@ def open_event(state: State, call: Call, request: api.OpenEventRequest) -> list[
     with checking():
         check_official(request.official)
         check_reason(request.reason)
-    check_pin(request.drill, request.rulebook)
+    check_pin(law_of(state), request.drill, request.rulebook)
     number = (state.db.value(select(func.max(EventRow.number))) or 0) + 1
     opened = pb.EventOpened(
         event=f"{DRILL_PREFIX if request.drill else EVENT_PREFIX}{number}",

@@ -1,12 +1,13 @@
 """Theoretical Prices that Officials set in an event. One covers a series at a look-up time."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 from sqlalchemy import bindparam, delete, or_, update
 from sqlmodel import col, select
 
-from gateway.rules.prices import dollars
+from gateway.rules.levels import THEORETICAL_BID_AND_ASK
 from gateway.rules.times import format_time
 from gateway.store.db import in_parts
 from gateway.store.prepared import Prepared
@@ -17,9 +18,11 @@ from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.entries import EXCHANGES, Recorded
 from gateway.wire.methods import ROWS_MAX
+from gateway.wire.official_prices import midpoint, price_in_words, same_price
 from gateway.wire.values import check_price, check_series, check_text, check_time
 from gateway.workflows.events.draft import Draft, load_event
 from gateway.workflows.events.tables import PriceRow
+from gateway.workflows.law import require_level
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
@@ -52,16 +55,20 @@ def prices_of(state: State, event_id: str, exchange: str, series: Iterable[str])
     return {Lookup(row.series, row.lookup_time): row for row in rows}
 
 
-def accept_prices(prices: Sequence[pb.OfficialPrice]) -> dict[Lookup, pb.OfficialPrice]:
+def accept_prices(state: State, prices: Sequence[pb.OfficialPrice]) -> dict[Lookup, pb.OfficialPrice]:
     accepted: dict[Lookup, pb.OfficialPrice] = {}
     for number, price in enumerate(prices, 1):
         with checking(f"price {number}"):
             check_series(price.series)
             check_time("the look-up time", price.lookup_time)
+            if price.HasField("market"):
+                require_level(state, THEORETICAL_BID_AND_ASK, "Theoretical Price as a bid and an ask")
+                price = copy(price)
+                price.price = midpoint(price.market)
             check_price("the price", price.price)
             check_text("the basis", price.basis, BASIS_LENGTH_MAX)
         lookup = Lookup(price.series, price.lookup_time)
-        if accepted.setdefault(lookup, price).price != price.price:
+        if not same_price(accepted.setdefault(lookup, price), price):
             raise Invalid("CONFLICTING_PRICES", f"there are two prices for {lookup}")
     return accepted
 
@@ -70,7 +77,7 @@ def accept_prices(prices: Sequence[pb.OfficialPrice]) -> dict[Lookup, pb.Officia
 def set_prices(state: State, call: Call, request: api.SetPricesRequest) -> list[Record]:
     draft = Draft(state, call, request.event, request.official)
     check_count("prices", request.prices, ROWS_MAX)
-    prices = accept_prices(request.prices)
+    prices = accept_prices(state, request.prices)
     _check_adopted(draft, prices)
     own = prices_of(state, draft.id, draft.exchange, (lookup.series for lookup in prices))
     records = []
@@ -81,10 +88,10 @@ def set_prices(state: State, call: Call, request: api.SetPricesRequest) -> list[
         if (row := own.get(lookup)) is not None:
             earlier = pb.PriceSet.FromString(row.content)
             same_source = row.used or earlier.price.provider_priced == price.provider_priced
-            if earlier.price.price == price.price and same_source and (earlier.published or not request.publish):
+            if same_price(earlier.price, price) and same_source and (earlier.published or not request.publish):
                 continue
-            if earlier.price.price != price.price and row.used:
-                why = f"a ruling has used {dollars(earlier.price.price)} for {lookup}, so that price cannot change"
+            if not same_price(earlier.price, price) and row.used:
+                why = f"a ruling has used {price_in_words(earlier.price)} for {lookup}, so that price cannot change"
                 raise NotNow("PRICE_USED", why)
             # Others may be about to adopt the old one.
             record.published |= earlier.published
@@ -131,5 +138,6 @@ def _check_adopted(draft: Draft, prices: dict[Lookup, pb.OfficialPrice]) -> None
         theirs = prices_of(draft.state, draft.id, source, (lookup.series for lookup in adopted))
         for lookup, price in adopted.items():
             row = theirs.get(lookup)
-            if not (row and row.published and pb.PriceSet.FromString(row.content).price.price == price.price):
-                raise NotNow("NOT_PUBLISHED", f"{source[:40]} has not published {dollars(price.price)} for {lookup}")
+            if not (row and row.published and same_price(pb.PriceSet.FromString(row.content).price, price)):
+                why = f"{source[:40]} has not published {price_in_words(price)} for {lookup}"
+                raise NotNow("NOT_PUBLISHED", why)

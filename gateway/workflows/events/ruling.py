@@ -10,7 +10,7 @@ from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.quotes import QuoteBook
 from gateway.rules.rulebook import Rulebook
 from gateway.rules.ruling import Outcome, Ruling
-from gateway.rules.significant_event import rule_in_event
+from gateway.rules.significant_event import EventReview
 from gateway.rules.terms import Period, period_of
 from gateway.rules.trade import Trade
 from gateway.v1 import event_pb2 as pb
@@ -19,6 +19,7 @@ from gateway.v1 import ruling_pb2, trade_pb2
 from gateway.v1.drill_pb2 import DrillRuling
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.events import agreed_terms, position_of
+from gateway.wire.official_prices import price_fields
 from gateway.wire.trades import TRADE, TradeName, encode_ruling
 from gateway.workflows.desk.facts import circumstances_of
 from gateway.workflows.events.agreement import accept_terms
@@ -28,16 +29,18 @@ from gateway.workflows.events.prices import Lookup, accept_prices, prices_of
 from gateway.workflows.events.tables import SharedTradeRow
 from gateway.workflows.events.trades import POSITION, UNRULED, inside, shared_by
 from gateway.workflows.events.uploads import quote_book
-from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
+from gateway.workflows.law import law_of
+from gateway.workflows.paging import (
+    PAGE_ROWS,
+    TRADES_RULED_AT_ONCE,
+    next_token,
+    position_after,
+    rulings_that_fit,
+)
 from gateway.workflows.refusals import Invalid, NotNow, Stale
 from gateway.workflows.registry import answers, decides
 from gateway.workflows.rulings import record_rulings, ruling_state
 from gateway.workflows.state import Call, Record, State
-
-# A generous allowance for what a ruling adds to its trade.
-_WORKING_BYTES = 1500
-# A bust waits for the page that the writer has in hand.
-_RULED_AT_ONCE = 500
 
 _ROWS = select(POSITION, col(SharedTradeRow.content), col(SharedTradeRow.official)).add_columns(
     col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date)
@@ -54,7 +57,7 @@ def rule_trades(state: State, call: Call, request: api.RuleTradesRequest) -> lis
     periods = agreed_periods(draft.event)
     _require_ready(draft, request, periods)
     rows, token = _page(
-        state, request.page_token, _RULED_AT_ONCE, shared_by(draft.id, draft.exchange), inside(periods), UNRULED
+        state, request.page_token, TRADES_RULED_AT_ONCE, shared_by(draft.id, draft.exchange), inside(periods), UNRULED
     )
     judged = _judge(state, draft.event, draft.exchange, periods, rows, {}, request.official)
     rulings = [ruling for ruling in judged if ruling.outcome != ruling_pb2.OUTCOME_NEEDS_PRICE]
@@ -82,7 +85,7 @@ def preview_rulings(
     names = [TradeName(row.trade_id, row.trade_date) for row in rows]
     ruled, binds = binding_rulings(state, request.event, caller.name, names), not event.opened.drill
     unruled = [row for row, name in zip(rows, names, strict=True) if name not in ruled]
-    judged = iter(_judge(state, event, caller.name, periods, unruled, accept_prices(request.prices), ""))
+    judged = iter(_judge(state, event, caller.name, periods, unruled, accept_prices(state, request.prices), ""))
     response = api.PreviewRulingsResponse(next_page_token=token)
     for name in names:
         response.rulings.add(**ruling_state(ruled[name], binds) if name in ruled else {"ruling": next(judged)})
@@ -107,7 +110,7 @@ def _require_ready(draft: Draft, request: api.RuleTradesRequest, periods: Sequen
 
 def _page(state: State, token: str, most: int, *conditions: Any) -> tuple[Sequence[Any], str]:
     rows = state.db.rows(_ROWS.where(position_after(token) < POSITION, *conditions).order_by(POSITION).limit(most + 1))
-    sent = rows_that_fit([len(row.content) + _WORKING_BYTES for row in rows], most)
+    sent = rulings_that_fit([len(row.content) for row in rows], most)
     return rows[:sent], next_token([row.position for row in rows], sent)
 
 
@@ -129,34 +132,36 @@ def _judge(
     """A ruling for each row. A price set for the series outranks one that came with the trade."""
     if not rows:
         return []
-    event_id = event.opened.event
-    books = _books(state, event_id, exchange, periods)
+    event_id, law = event.opened.event, law_of(state)
     messages = [trade_pb2.Trade.FromString(row.content) for row in rows]
     prices = cache(lambda: prices_of(state, event_id, exchange, (message.series for message in messages)))
     times = [message.time for message in messages]
     facts = circumstances_of(state, exchange, min(times), max(times))
+    books = _books(state, event_id, exchange, periods)
+    reviews = {source: EventReview(book, periods, facts, law) for source, book in books.items()}
 
     def rule(trade: Trade, rulebook: Rulebook) -> Ruling:
-        book = books[(period_of(trade.time, periods) or periods[0]).quotes_from]
+        review = reviews[(period_of(trade.time, periods) or periods[0]).quotes_from]
         try:
-            return rule_in_event(trade, book, periods, rulebook, facts)
+            return review.rule(trade, rulebook)
         except InvalidCircumstance as error:
             raise Invalid("INVALID_FACT", f"trade {trade.trade_id!r}: {error}") from None
 
     rulings = []
     for row, message in zip(rows, messages, strict=True):
         trade = TRADE.decode(message)
-        rulebook = rulebook_in(event, trade)
+        rulebook = rulebook_in(law, event, trade)
         ruling = rule(trade, rulebook)
         source = None
         if ruling.lookup_time is not None and (ruling.official_priced or ruling.outcome is Outcome.NEEDS_PRICE):
             lookup = Lookup(trade.series, ruling.lookup_time)
             price, source = _official_price(supposed.get(lookup), prices().get(lookup))
             if price is not None:
-                priced = trade._replace(official_price=price.price, provider_priced=price.provider_priced)
-                ruling = rule(priced, rulebook)
+                ruling = rule(trade._replace(**price_fields(price.price, price, price.provider_priced)), rulebook)
             elif ruling.official_priced:
                 source = ruling_pb2.PriceSource(official=row.official, basis="Shared with the trade.")
+            if source is not None:
+                source.two_sided = ruling.trade.official_ask is not None
         if event.opened.drill:
             ruling = ruling._replace(explanation=MARK + ruling.explanation)
         rulings.append(

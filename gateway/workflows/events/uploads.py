@@ -1,14 +1,18 @@
 """Batches of trades and quotes, checked and stored until a seal makes them count."""
 
 from collections.abc import Sequence
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import bindparam
 from sqlmodel import col, select
 
 from gateway.rules.event_size import WORST_CASE_ADJUSTMENT, size_modified
+from gateway.rules.levels import DATES_IN_ORDER
 from gateway.rules.quotes import QuoteBook, QuoteColumns
-from gateway.rules.rulebook import NoRuleInForce
+from gateway.rules.sessions import OVERNIGHT_EXCHANGE
+from gateway.rules.times import format_time
 from gateway.rules.trade import Trade
 from gateway.store.entries import read_record, read_request
 from gateway.store.prepared import Prepared
@@ -20,12 +24,14 @@ from gateway.v1.trade_pb2 import TradeBatch
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import BATCH_QUOTES_MAX, BATCH_TRADES_MAX
 from gateway.wire.quotes import decode_quotes
-from gateway.wire.trades import accept_trade, name_of
+from gateway.wire.trades import name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
 from gateway.workflows.events.draft import Draft, load_event
 from gateway.workflows.events.drills import rulebook_in
 from gateway.workflows.events.tables import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
-from gateway.workflows.refusals import Denied, Invalid, NotNow, OverLimit, check_count, checking
+from gateway.workflows.law import law_of
+from gateway.workflows.own_trades import accept_trades, named_by_next_day
+from gateway.workflows.refusals import Invalid, NotNow, OverLimit, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
 from gateway.workflows.state import Call, Record, State
 
@@ -38,15 +44,28 @@ _BATCHES = Prepared(
 
 
 def _check_batch(state: State, call: Call, request: api.UploadBatchRequest) -> None:
-    def check() -> None:
+    law = law_of(state)
+
+    def check() -> Trade | None:
+        """Gives the last of its trades."""
         if request.HasField("quotes"):
             check_count("quotes", request.quotes.time, BATCH_QUOTES_MAX)
             with checking():
                 decode_quotes(request.quotes)
-        else:
-            _check_trades(load_event(state, request.event), call.caller.name, request.trades)
+            return None
+        check_count("trades", request.trades.trades, BATCH_TRADES_MAX)
+        rulebook_of = partial(rulebook_in, law, load_event(state, request.event))
+        return max(accept_trades(state, call.caller.name, request.trades.trades, rulebook_of), key=attrgetter("time"))
 
-    state.memo.get(("checked", call.caller.name, call.request_digest), check, lambda _: 500)
+    if last := state.memo.get(("checked", call.caller.name, call.request_digest, law), check, lambda _: 2000):
+        require_executed(state, call, last)
+
+
+def require_executed(state: State, call: Call, trade: Any) -> None:
+    """`trade` has an id and a time."""
+    if trade.time > call.now and law_of(state).level >= DATES_IN_ORDER:
+        why = f"the time of trade {trade.trade_id!r}, {format_time(trade.time)}, is ahead of the gateway's clock"
+        raise Invalid("TIME_IN_FUTURE", why)
 
 
 @decides(api.UploadBatchRequest, Role.ROLE_EXCHANGE, bulk=True, prepare=_check_batch)
@@ -83,7 +102,7 @@ def apply_uploaded(state: State, entries: Sequence[Recorded[pb.BatchUploaded]]) 
         row = (batch.event, batch.exchange, batch.batch_id, batch.command, digest, batch.trades, batch.quotes, None)
         state.db.insert(BatchRow, [row])
         if batch.trades:
-            state.db.insert(SharedTradeRow, _trade_rows(batch, uploaded(state, batch.command).trades))
+            state.db.insert(SharedTradeRow, _trade_rows(state, batch, uploaded(state, batch.command).trades))
 
 
 @answers(api.ListBatchesRequest, Role.ROLE_EXCHANGE)
@@ -114,25 +133,10 @@ def quote_book(state: State, event_id: str, exchange: str, reader: str) -> Quote
     return state.memo.get(key, index, lambda book: 1000 + len(book) * (40 if book.columns.exchange else 28))
 
 
-def _check_trades(event: pb.Event, exchange: str, batch: TradeBatch) -> None:
-    check_count("trades", batch.trades, BATCH_TRADES_MAX)
-    names = set()
-    for message in batch.trades:
-        try:
-            trade = accept_trade(message)
-            rulebook_in(event, trade)
-        except ValueError as error:
-            reason = "NO_RULE_IN_FORCE" if isinstance(error, NoRuleInForce) else "INVALID_TRADE"
-            raise Invalid(reason, f"trade {message.trade_id[:80]!r}: {error}") from None
-        if trade.exchange != exchange:
-            why = f"trade {trade.trade_id!r} was executed on {trade.exchange}; {exchange} can share only its own"
-            raise Denied("NOT_YOUR_TRADE", why)
-        if (name := name_of(trade)) in names:
-            raise Invalid("REPEATED_TRADE", f"trade {name.trade_id!r} of {name.trade_date} is in the batch twice")
-        names.add(name)
-
-
-def _trade_rows(batch: pb.BatchUploaded, trades: TradeBatch) -> list[tuple[Any, ...]]:
+def _trade_rows(state: State, batch: pb.BatchUploaded, trades: TradeBatch) -> list[tuple[Any, ...]]:
+    if batch.exchange == OVERNIGHT_EXCHANGE or any(trade.next_day for trade in trades.trades):
+        for trade, next_day in zip(trades.trades, named_by_next_day(state, trades.trades), strict=True):
+            trade.next_day = next_day
     rows = []
     owner = (batch.event, batch.exchange, False, "")
     for position, trade in enumerate(trades.trades, batch.command * POSITIONS_PER_BATCH):

@@ -5,8 +5,9 @@ from datetime import timedelta
 from sqlmodel import col, select
 
 from gateway.rules.event_size import Measure
+from gateway.rules.sessions import session_date, session_start
 from gateway.rules.terms import Period
-from gateway.rules.times import new_york_time, trade_date
+from gateway.rules.times import new_york_time
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.roster_pb2 import Participant, Role
@@ -87,8 +88,8 @@ def get_nearby_quotes(
     for lookup in request.lookups:
         with checking():
             check_time("a look-up time", lookup.time)
-        book, day = books[lookup.exchange], trade_date(lookup.time)
-        before = book.rows(lookup.series, new_york_time(day), lookup.time)[-NEARBY_QUOTES:]
+        book, day = books[lookup.exchange], session_date(caller.name, lookup.time)
+        before = book.rows(lookup.series, session_start(caller.name, lookup.time), lookup.time)[-NEARBY_QUOTES:]
         after = book.rows(lookup.series, lookup.time, new_york_time(day + timedelta(days=1)))[:NEARBY_QUOTES]
         response.quotes.add(
             before=[encode_quote(book.quote(row)) for row in before],

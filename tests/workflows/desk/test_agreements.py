@@ -46,7 +46,7 @@ def test_a_price_through_the_offer_needs_an_officials_finding(market, desk):
 
 
 def test_cboe_needs_the_circulars_details(market, desk):
-    with refused(market, "AGREEMENT_INCOMPLETE", "seller_broker, agreed_reason"):
+    with refused(market, "AGREEMENT_INCOMPLETE", r"lacks seller_broker\."):
         agree(market, desk, agreed(trade("XCBO"), "5.10", seller_broker="", agreed_reason=""))
 
 
@@ -74,3 +74,11 @@ def test_only_an_agreement_is_confirmed(market, desk):
     filing = file(market, agreed(trade("XCBO")))
     with refused(market, "WRONG_GROUND"):
         desk.confirm([claim.claim for claim in desk.claims(filing)], Side.BUYER, "By email")
+
+
+def test_one_confirmation_is_one_firms(market, desk):
+    trades = agreed(trade("XCBO", "A")), agreed(trade("XCBO", "B", buyer_firm="OTHER"))
+    claims = [claim.claim for claim in desk.claims(file(market, *trades, ground=Ground.MUTUAL_AGREEMENT))]
+    with refused(market, "SEVERAL_FIRMS"):
+        desk.confirm(claims, Side.BUYER, "By telephone")
+    assert desk.confirm(claims, Side.SELLER, "By telephone") == 2

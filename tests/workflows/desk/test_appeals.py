@@ -1,3 +1,5 @@
+from contextlib import closing
+
 import pytest
 
 from gateway.client.appeals import Appeals
@@ -12,12 +14,24 @@ from gateway.rules.trade import Side
 from gateway.v1 import appeal_pb2 as pb
 from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, OUTCOME_STANDS, SOURCE_PANEL, Duty, Ruling
+from tests.support.audits import audit_market
+from tests.support.busy_day import market_at
 from tests.support.desk import agreed, bust, filed, panel, reverse, review
 from tests.support.refusals import refused
 from tests.support.samples import START, agreed_event, big, routed, trade
+from tests.support.stores import drop_database
 
 NOTIFIED = START + HOUR
 EVERYONE = [member.name for member in panel("XCBO")]
+
+
+@pytest.fixture
+def market(tmp_path):
+    """Its rulings are made soon after the sample trades."""
+    with closing(market_at(tmp_path, START + 50 * MINUTE)) as market:
+        yield market
+        audit_market(market)
+    drop_database(market.home.database)
 
 
 @pytest.fixture
@@ -26,6 +40,7 @@ def appeals(market):
 
 
 def notified(market, exchange, ruling, at=NOTIFIED):
+    market.wait(max(0, at + HOUR - market.now()))
     for duty in (Duty.DUTY_NOTIFY_BUYER, Duty.DUTY_NOTIFY_SELLER):
         FollowUp(market[exchange]).done(duty, [ruling], at)
     return ruling
@@ -127,6 +142,7 @@ def test_an_obvious_error_panels_decision_bars_catastrophic_relief(market, appea
 
 
 def test_what_cannot_be_appealed_is_refused_with_its_paragraph(market, appeals):
+    market.wait(HOUR)
     market.events("XCBO").rule(agreed_event(market, [big("XCBO")]))
     in_event = next(Rulings(market["XCBO"]).search()).entry
     unasked = review(market, trade("XCBO", own_motion_at=NOTIFIED), Ground.OWN_MOTION)
@@ -142,6 +158,7 @@ def test_what_cannot_be_appealed_is_refused_with_its_paragraph(market, appeals):
 
 def test_a_further_appeal_is_timely_until_the_next_days_close(market, appeals):
     ruling, close = notified(market, "XCBO", review(market, trade("XCBO"))), parse_time("2015-12-28T21:00:00Z")
+    market.wait(7 * 24 * HOUR)
     with refused(market, "APPEAL_WINDOW_CLOSED", r"\(m\)"):
         appeals.request([ruling], Side.BUYER, received_at=close + 1, further=True)
     assert appeals.request([ruling], Side.BUYER, received_at=close, further=True)[0].deadline == close
@@ -197,3 +214,23 @@ def test_a_panel_cannot_undo_an_agreement_made_while_it_waited(market, appeals):
         appeals.decide([ruling], panel("XCBO"), Motion(Outcome.STANDS), EVERYONE)
     appeals.withdraw([ruling], Side.BUYER, "Settled")
     assert not list(appeals.all(open=True))
+
+
+def test_nothing_is_dated_before_the_ruling_that_it_follows(market, appeals):
+    ruling = review(market, trade("XCBO"))
+    made_at = next(Rulings(market["XCBO"]).search()).recorded_at
+    with refused(market, "BEFORE_THE_RULING"):
+        FollowUp(market["XCBO"]).done(Duty.DUTY_NOTIFY_BUYER, [ruling], made_at - 1)
+    with refused(market, "BEFORE_THE_RULING"):
+        appeals.request([ruling], Side.BUYER, received_at=made_at - 1)
+    notified(market, "XCBO", ruling, made_at)
+    appeals.request([ruling], Side.BUYER, received_at=made_at)
+    appeals.decide([ruling], panel("XCBO"))
+    with refused(market, "BEFORE_THE_RULING", "was upheld"):
+        FollowUp(market["XCBO"]).done(Duty.DUTY_NOTIFY_BUYER, [ruling], made_at)
+
+
+def test_for_a_ruling_recorded_afterwards_that_is_a_finding(market, appeals):
+    ruling = notified(market, "XCBO", bust(market, trade("XCBO")), START + 2 * MINUTE)
+    appeals.request([ruling], Side.BUYER, received_at=START + 3 * MINUTE)
+    assert [each.count for each in audit_market(market).findings if each.kind == "dated_before_ruling"] == [3]

@@ -6,7 +6,7 @@ from gateway.client.desk_queue import desk_queue
 from gateway.client.rulings import Rulings
 from gateway.rules.calendar import CALENDAR
 from gateway.rules.prices import parse_price
-from gateway.rules.quotes import Names, Quote, QuoteColumns
+from gateway.rules.quotes import Names, QuoteColumns
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.times import MINUTE, SECOND, parse_time
 from gateway.rules.trade import Capacity, Side
@@ -194,26 +194,6 @@ def test_a_burst_spans_separate_filings_even_once_one_is_ruled(market, desk, tot
 def test_trades_that_were_never_under_review_together_are_no_burst(market, desk):
     desk.rule(file(market, *customers(0, 150)))
     assert set(outcomes(desk, file(market, *customers(150, 200)))) == {"nullified"}
-
-
-def test_arca_busts_both_legs_though_they_are_ruled_one_at_a_time(market):
-    legs = [
-        trade("ARCO", name, price, complex_id="C", against_complex=True) for name, price in (("A", "5.10"), ("B", "2"))
-    ]
-    arca, filing = Desk(market["ARCO"]), file(market, *map(filed, legs))
-    for claim in reversed(numbers(arca, filing)):
-        arca.rule(filing, [claim])
-    assert outcomes(arca, filing) == ["nullified", "nullified"]
-
-
-def test_a_complex_order_is_charged_once_though_its_legs_are_ruled_one_at_a_time(market, desk):
-    time, series = parse_time("2017-04-17T15:00:00Z"), "XYZ   180119C00050000"
-    legs = [filed(trade("XCBO", name, "5.10", complex_id="C", time=time, series=series)) for name in "AB"]
-    book = QuoteColumns.of([(series, Quote(time - 1, parse_price("5.00"), parse_price("5.20")))])
-    filing = desk.file(legs, Ground.CATASTROPHIC, book).filing
-    for claim in numbers(desk, filing):
-        desk.rule(filing, [claim])
-    assert [each.fee for each in market.records(Ruling)] == [parse_price("5000"), 0]
 
 
 def test_a_large_filing_takes_many_commands_and_only_the_quotes_it_needs(market, desk):

@@ -51,9 +51,9 @@ def test_the_events_ruling_settles_the_filing_and_bars_a_later_one(market, desk)
 
 def test_a_halt_outlives_the_events_ruling(market, desk):
     event = agreed_event(market, [big("XCBO"), trade("XCBO")])
-    Facts(market["XCBO"]).record(Circumstances(halts=(Halt("XYZ", START),)))
     filing = file(market, trade("XCBO"), ground=Ground.HALT)
     market.events("XCBO").rule(event)
+    Facts(market["XCBO"]).record(Circumstances(halts=(Halt("XYZ", START),)))
     assert desk.rule(filing) == (1, 0)
     ruling = market.records(Ruling)[-1]
     assert (ruling.outcome, ruling.previous.outcome) == (OUTCOME_NULLIFIED, OUTCOME_ADJUSTED)

@@ -1,0 +1,43 @@
+"""The levels of a ledger, and the one at which each change to a decision came in.
+
+An audit makes every decision again, so no decision may simply change. A change is a branch, at the line that changed,
+on a constant from this file. A ledger's level only rises, by its operator's signed command.
+"""
+
+# A ledger that has never been upgraded. It decides as the first release did.
+FIRST = 1
+# What a new ledger starts at, and what offline commands use.
+NEWEST = 2
+
+# Rulebooks and the calendar are in the ledger, and an exchange may adopt provisions of its own.
+RECORDED_LAW = 2
+# Parent groups are compared by a table that no newer Unicode can change.
+STABLE_CASE_FOLDING = 2
+
+# (b): an Official or the provider may give a bid and an ask.
+THEORETICAL_BID_AND_ASK = 2
+# (b)(3), from 2022: the end of a halt is an opening.
+REOPENINGS = 2
+# (c)(2)(C): the resting side of a linkage trade has no longer to file.
+EXTENSION_FOR_THE_ROUTED_SIDE = 2
+# (d)(3), and Arca's (k): one charge for a request or an appeal, to a firm that is named.
+ONE_FEE_A_REQUEST = 2
+# (f): a trade in a halt is nullified on any ground, and a halt in the underlying does not reach index options.
+HALT_ON_ANY_GROUND = 2
+# Cboe's overnight session is one trade date.
+OVERNIGHT_SESSION = 2
+# RG15-074: an agreed adjustment needs no reason.
+AGREEMENT_WITHOUT_A_REASON = 2
+# One confirmation of a mutual agreement is one firm's.
+ONE_FIRM_CONFIRMS = 2
+# The tied legs of a complex order are filed, withdrawn and ruled together.
+WHOLE_COMPLEX_ORDERS = 2
+# Nullifying the option leg of a stock-option order leaves a duty.
+STOCK_LEG_DUTY = 2
+# No notification or appeal is dated before its ruling, and no event's trade in the future.
+DATES_IN_ORDER = 2
+
+# Rule 24.16(c)(3): the quote that immediately follows a trade, and for an opening Cboe's own.
+QUOTE_IMMEDIATELY_FOLLOWING = 2
+# Old Cboe (b)(3) and old C2 .08: an officer's review has until the next morning, and covers Catastrophic Errors.
+OFFICERS_REVIEW = 2

@@ -1,0 +1,45 @@
+"""The ledger's level and law. It only adds, so that a gateway of the first release can serve until the level rises."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+INT64 = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+
+def upgrade() -> None:
+    op.create_table(
+        "law",
+        sa.Column("entry", INT64, autoincrement=False, nullable=False),
+        sa.Column("level", sa.Integer(), nullable=False),
+        sa.Column("exchange", sa.String(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("entry"),
+    )
+    op.create_table(
+        "recorded_leg",
+        sa.Column("entry", INT64, autoincrement=False, nullable=False),
+        sa.Column("exchange", sa.String(), nullable=False),
+        sa.Column("complex_id", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("entry"),
+    )
+    op.create_index("recorded_leg_by_order", "recorded_leg", ["exchange", "complex_id"])
+    if op.get_bind().dialect.name == "postgresql":
+        # As every writer does first, so that this cannot deadlock with one that is serving.
+        op.execute("SELECT 1 FROM ledger_head FOR UPDATE")
+    op.create_index("claim_by_order", "claim", ["exchange", "complex_id"])
+    op.add_column("command", sa.Column("level", sa.Integer(), nullable=False, server_default="1"))
+    if op.get_bind().dialect.name == "postgresql":
+        _shut_out_the_first_release()
+
+
+def _shut_out_the_first_release() -> None:
+    """It knows no levels, and one left running would go on deciding at level 1. On SQLite none can be running."""
+    # It takes this error for a standby's, so it reports itself unhealthy and its clients try the next gateway.
+    refuse = "RAISE read_only_sql_transaction USING MESSAGE = 'the ledger has been upgraded, and this gateway has not'"
+    body = f"IF EXISTS (SELECT 1 FROM law WHERE entry < NEW.entry) THEN {refuse}; END IF; RETURN NEW"
+    op.execute(f"CREATE FUNCTION refuse_level_1() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {body}; END $$")
+    when = "BEFORE INSERT ON command FOR EACH ROW WHEN (NEW.level = 1)"
+    op.execute(f"CREATE TRIGGER upgraded {when} EXECUTE FUNCTION refuse_level_1()")

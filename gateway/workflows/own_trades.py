@@ -1,0 +1,78 @@
+"""Taking in an exchange's own trades, at the desk or in an event: their checks, and their names in the ledger."""
+
+from collections.abc import Callable, Sequence
+
+from sqlmodel import col, select
+
+from gateway.rules.levels import OVERNIGHT_SESSION, THEORETICAL_BID_AND_ASK
+from gateway.rules.rulebook import NoRuleInForce, Rulebook
+from gateway.rules.sessions import OVERNIGHT_EXCHANGE, is_evening
+from gateway.rules.times import iso_trade_date
+from gateway.rules.trade import Trade
+from gateway.store.db import in_parts
+from gateway.v1 import trade_pb2
+from gateway.v1.desk_pb2 import ClaimState
+from gateway.wire.trades import TradeName, accept_trade, name_of
+from gateway.workflows.desk.tables import ClaimRow
+from gateway.workflows.events.tables import POSITIONS_PER_BATCH, REAL, SharedTradeRow
+from gateway.workflows.law import law_of, level_began, require_level
+from gateway.workflows.refusals import Denied, Invalid
+from gateway.workflows.rulings import RulingRow
+from gateway.workflows.state import State
+
+
+def accept_trades(
+    state: State, exchange: str, messages: Sequence[trade_pb2.Trade], rulebook_of: Callable[[Trade], Rulebook]
+) -> list[Trade]:
+    trades = []
+    for message in messages:
+        try:
+            trade = accept_trade(message)
+            if trade.exchange != exchange:
+                why = f"trade {trade.trade_id!r} was executed on {trade.exchange}, and {exchange} gives only its own"
+                raise Denied("NOT_YOUR_TRADE", why)
+            rulebook_of(trade)
+        except ValueError as error:
+            reason = "NO_RULE_IN_FORCE" if isinstance(error, NoRuleInForce) else "INVALID_TRADE"
+            raise Invalid(reason, f"trade {message.trade_id[:80]!r}: {error}") from None
+        if trade.official_ask is not None:
+            require_level(state, THEORETICAL_BID_AND_ASK, "Theoretical Price as a bid and an ask")
+        if trade.next_day:
+            require_level(state, OVERNIGHT_SESSION, "one trade date for the overnight session")
+        trades.append(trade)
+    named: dict[TradeName, Trade] = {}
+    for trade, next_day in zip(trades, named_by_next_day(state, trades), strict=True):
+        dated = trade if trade.next_day == next_day else trade._replace(next_day=next_day)
+        if named.setdefault(name := name_of(dated), dated) is not dated:
+            raise Invalid("REPEATED_TRADE", f"trade {name.trade_id!r} of {name.trade_date} is in the request twice")
+    return list(named.values())
+
+
+def named_by_next_day(state: State, trades: Sequence[Trade | trade_pb2.Trade]) -> list[bool]:
+    """`Trade.next_day` for each. One that was recorded before the overnight session had one date keeps its name."""
+    level = law_of(state).level
+    evening = [level >= OVERNIGHT_SESSION and is_evening(trade.exchange, trade.time) for trade in trades]
+    if not any(evening):
+        return evening
+    kept = _recorded_before(state, sorted({trade.trade_id for trade in trades}))
+    return [
+        is_late and (trade.trade_id, iso_trade_date(trade.time)) not in kept
+        for trade, is_late in zip(trades, evening, strict=True)
+    ]
+
+
+def _recorded_before(state: State, ids: Sequence[str]) -> set[tuple[str, str]]:
+    began, found = level_began(state, OVERNIGHT_SESSION), []
+    ruled = select(RulingRow.trade_id, RulingRow.executed_at).where(col(RulingRow.entry) < began)
+    shared = select(SharedTradeRow.trade_id, SharedTradeRow.time).where(
+        REAL, col(SharedTradeRow.position) < began * POSITIONS_PER_BATCH
+    )
+    filed = select(ClaimRow.content).where(col(ClaimRow.entry) < began)
+    for part in in_parts(ids):
+        ruled_rows, shared_rows, claims = (
+            state.db.rows(query.where(col(table.exchange) == OVERNIGHT_EXCHANGE, col(table.trade_id).in_(part)))
+            for query, table in ((ruled, RulingRow), (shared, SharedTradeRow), (filed, ClaimRow))
+        )
+        trades = (ClaimState.FromString(row.content).filed.trade for row in claims)
+        found += [*ruled_rows, *shared_rows, *((trade.trade_id, trade.time) for trade in trades)]
+    return {(trade_id, iso_trade_date(time)) for trade_id, time in found if is_evening(OVERNIGHT_EXCHANGE, time)}
