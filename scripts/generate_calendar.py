@@ -1,4 +1,4 @@
-"""Writes gateway/rules/calendar.toml from the `holidays` library: .venv/bin/python scripts/generate_calendar.py
+"""Writes the calendar.toml of gateway/rules/books from the `holidays` library. Run it with .venv/bin/python.
 
 The table is checked in so that a library upgrade cannot change an old ruling.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 import holidays
 
 YEARS = range(2000, 2041)
-TABLE = Path(__file__).parents[1] / "gateway" / "rules" / "calendar.toml"
+TABLE = Path(__file__).parents[1] / "gateway" / "rules" / "books" / "calendar.toml"
 
 
 def table() -> str:

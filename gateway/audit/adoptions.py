@@ -4,8 +4,8 @@ from datetime import date
 
 from gateway.audit.findings import About, Findings
 from gateway.audit.steps import Step
-from gateway.rules.documents import digest_of, ever_shipped
-from gateway.rules.law import first_law
+from gateway.rules.books.documents import digest_of, ever_shipped
+from gateway.rules.books.law import first_law
 from gateway.rules.levels import FIRST
 from gateway.rules.times import trade_date
 from gateway.v1.law_pb2 import CalendarAdopted, LevelRaised, RulebooksAdopted

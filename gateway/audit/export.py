@@ -10,10 +10,10 @@ from gateway.audit.errors import AuditFailed, bad_entry, checking_log
 from gateway.client.client import Client
 from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput, ErrataError
+from gateway.pki.keys import save_file
 from gateway.v1 import ledger_service_pb2 as pb
 from gateway.v1.command_pb2 import Command
 from gateway.wire.entries import open_entry_as, type_url
-from gateway.wire.keys import save_file
 from ledger.checkpoint import Checkpoint, parse_checkpoint
 from ledger.errors import DamagedLog, Fork
 from ledger.folder import CHECKPOINT_FILE, read_checkpoint

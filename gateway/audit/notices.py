@@ -13,7 +13,7 @@ from gateway.store.entries import read_records
 from gateway.v1.linkage_pb2 import LinkageNotice, NoticeCompleted, NoticeDisputed
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import ROWS_MAX
-from gateway.workflows.notices import RecipientRow
+from gateway.workflows.linkage.notices import RecipientRow
 
 OVERDUE_AFTER = 30 * MINUTE
 

@@ -20,9 +20,8 @@ from gateway.errors import BadInput
 from gateway.rules.times import iso_trade_date
 from gateway.store.database import Database, sqlite_url
 from gateway.store.db import Db
-from gateway.store.entries import keep_attachment
+from gateway.store.entries import keep_attachment, keep_entries
 from gateway.store.faults import StorageFailed, storage_fault
-from gateway.store.tables import EntryRow
 from gateway.v1.command_pb2 import Command
 from gateway.v1.event_pb2 import EventOpened
 from gateway.v1.law_pb2 import UpgradeRequest
@@ -75,7 +74,7 @@ class Replay:
             self._check_command(step, first)
         else:
             self._keys.check_uncommanded(step)
-        self.state.db.insert(EntryRow, list(enumerate(step.contents, step.entry)))
+        keep_entries(self.state.db, step.entry, step.contents)
         apply(self.state, step.entries)
         if isinstance(step.entries[-1].record, EventOpened):
             # Lets go of earlier events' quotes. One that is still being ruled indexes them again.

@@ -11,9 +11,8 @@ from gateway.client.sharing import Progress, no_progress
 from gateway.engine.commands import apply
 from gateway.store.copying import adopt_checkpoint
 from gateway.store.db import Db
-from gateway.store.entries import keep_attachment
+from gateway.store.entries import keep_attachment, keep_entries
 from gateway.store.log import read_head
-from gateway.store.tables import EntryRow
 from gateway.v1.command_pb2 import Command
 from gateway.workflows.state import Memo, State
 from ledger.folder import Folder
@@ -34,7 +33,7 @@ def add_export(db: Db, verifier: Verifier, folder: Path, progress: Progress = no
         for step in steps_of(Folder(folder, verified.note).entries(head.size), head.size):
             if isinstance(command := step.entries[0].record, Command) and not command.request:
                 keep_attachment(db, command.request_digest, read_attachment(folder, command.request_digest))
-            db.insert(EntryRow, list(enumerate(step.contents, step.entry)))
+            keep_entries(db, step.entry, step.contents)
             apply(state, step.entries)
     # Without cosignatures, as a gateway keeps it.
     text, lines = split_note(verified.note)

@@ -86,7 +86,7 @@ def connect(profile: Path | None, address: str | None, official: str | None = No
         raise BadInput("name your profile with --profile or ERRATA_PROFILE")
     from gateway.client.client import Client
     from gateway.client.profile import CERTIFICATE
-    from gateway.wire.certificates import expires_soon, load_certificate
+    from gateway.pki.certificates import expires_soon, load_certificate
 
     client = Client(profile, address, official=official)
     if expires_soon(end := load_certificate(profile / CERTIFICATE).not_valid_after_utc):

@@ -73,7 +73,7 @@ def choice(name: str, text: str, kind: type[E]) -> E:
 
 def time_option(name: str, text: str, timezone: str | None = None) -> Nanos:
     """`name` is the option's, with or without its dashes."""
-    from gateway.files.instants import find_zone, read_time
+    from gateway.files.cells.instants import find_zone, read_time
 
     _check_zone(timezone)
     try:
@@ -90,7 +90,7 @@ def optional_time(name: str, text: str | None, timezone: str | None) -> Nanos | 
 
 def reference_option(text: str, timezone: str | None = None) -> ReferenceTime:
     """TIME for the whole market, or TIME@ROOT,ROOT."""
-    from gateway.files.symbols import read_root
+    from gateway.files.cells.symbols import read_root
 
     time, at, roots = text.partition("@")
     try:
@@ -122,7 +122,7 @@ def key_option(given: str) -> str:
 
 def read_signed_text(path: Path) -> str:
     """Undoes what Windows and mail do to text. That can only mend a signed file, never forge one."""
-    from gateway.wire.keys import load_file
+    from gateway.pki.keys import load_file
 
     content = load_file(path, _FILE_BYTES_MAX)
     encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
@@ -147,7 +147,7 @@ def no_cycle_collection() -> Iterator[None]:
 
 
 def _check_zone(timezone: str | None) -> None:
-    from gateway.files.instants import find_zone
+    from gateway.files.cells.instants import find_zone
 
     if timezone and timezone.upper() in ("EST", "EDT", "CST", "CDT"):
         raise BadInput(

@@ -5,7 +5,7 @@ from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from gateway.cli.output import say, table, warn
-from gateway.rules.rulebook import Rulebook, checked_ids
+from gateway.rules.books.rulebook import Rulebook, checked_ids
 
 if TYPE_CHECKING:
     from gateway.client.law import Change

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from gateway.client.client import Client
 from gateway.client.desk import in_requests
 from gateway.errors import BadInput
-from gateway.rules.panels import Member, Motion
+from gateway.rules.procedure.panels import Member, Motion
 from gateway.rules.times import Nanos
 from gateway.rules.trade import Side
 from gateway.v1 import appeal_pb2 as pb

@@ -10,9 +10,9 @@ from gateway.client.client import Client
 from gateway.client.connection import Connection
 from gateway.client.profile import Keys
 from gateway.errors import CheckFailed, ErrataError
+from gateway.pki.certificates import is_for, is_issued_by
+from gateway.pki.keys import public_der, save_file
 from gateway.v1 import roster_pb2 as pb
-from gateway.wire.certificates import is_for, is_issued_by
-from gateway.wire.keys import public_der, save_file
 from gateway.wire.methods import method_of
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from gateway.client.desk import Desk
 from gateway.errors import BadInput
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.rules.complex_orders import legs_are_tied
-from gateway.rules.rulebook import NoRuleInForce, rulebook_of
+from gateway.rules.books.rulebook import NoRuleInForce, rulebook_of
+from gateway.rules.grounds.complex_orders import legs_are_tied
 from gateway.rules.ruling import Ground
 from gateway.rules.trade import Side, Trade
 from gateway.v1.desk_pb2 import ClaimState

@@ -13,9 +13,9 @@ from gateway.client import profile as names
 from gateway.client.errors import Refused
 from gateway.client.profile import Keys, Profile
 from gateway.errors import BadInput, Unreachable
+from gateway.pki.certificates import is_for
+from gateway.pki.keys import private_pem
 from gateway.wire.addresses import GATEWAY_NAME, list_addresses
-from gateway.wire.certificates import is_for
-from gateway.wire.keys import private_pem
 from gateway.wire.methods import KEEPALIVE_SECONDS, REQUEST_BYTES_MAX, Method
 
 CALL_SECONDS_MAX = 240

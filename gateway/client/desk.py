@@ -9,7 +9,7 @@ import numpy as np
 from gateway.client.client import Client
 from gateway.client.sharing import batches
 from gateway.errors import BadInput
-from gateway.rules.charges import filer
+from gateway.rules.grounds.charges import filer
 from gateway.rules.quotes import QuoteColumns
 from gateway.rules.ruling import Ground
 from gateway.rules.sessions import session_date

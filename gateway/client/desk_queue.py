@@ -9,7 +9,7 @@ from gateway.client.client import Client
 from gateway.client.desk import Desk
 from gateway.client.follow_up import FollowUp
 from gateway.client.linkage_filings import LinkageFilings
-from gateway.rules.mutual_agreement import unconfirmed
+from gateway.rules.grounds.mutual_agreement import unconfirmed
 from gateway.rules.ruling import Ground
 from gateway.rules.times import TIME_MAX, Nanos
 from gateway.v1.desk_pb2 import ClaimState

@@ -11,11 +11,11 @@ from google.protobuf import json_format
 from gateway.client import profile as names
 from gateway.client.profile import REQUEST, Keys, Profile
 from gateway.errors import BadInput, CheckFailed
+from gateway.pki.folders import make_folder
+from gateway.pki.key_requests import fingerprint, open_request, short_digest, sign_request
+from gateway.pki.keys import load_file, load_signing_key, load_tls_key, passphrase, save_file, save_key, tls_key_digest
 from gateway.v1.roster_pb2 import KeyRequest
 from gateway.wire.addresses import list_addresses
-from gateway.wire.folders import make_folder
-from gateway.wire.key_requests import fingerprint, open_request, short_digest, sign_request
-from gateway.wire.keys import load_file, load_signing_key, load_tls_key, passphrase, save_file, save_key, tls_key_digest
 from gateway.wire.roles import role_name, role_named
 from gateway.wire.values import check_mic, check_name
 from ledger.errors import Malformed

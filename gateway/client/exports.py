@@ -9,6 +9,7 @@ from gateway.client.errors import Forked, InDoubt, Refused
 from gateway.client.events import Events
 from gateway.client.facts import Closures, Facts
 from gateway.client.follow_up import FollowUp
+from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
 from gateway.client.linkage_filings import LinkageFilings
 from gateway.client.offline import measure_file, review_files
@@ -19,8 +20,8 @@ from gateway.errors import BadInput, CheckFailed, ErrataError, Unreachable
 from gateway.files.options import ReadOptions
 from gateway.files.quotes import read_quotes
 from gateway.files.trades import read_trades
-from gateway.rules.panels import Member, Motion
 from gateway.rules.prices import decimal, parse_price
+from gateway.rules.procedure.panels import Member, Motion
 from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.terms import Criteria, Period, ReferenceTime
@@ -30,7 +31,7 @@ from gateway.wire.notices import Notice
 from gateway.wire.stated import RoutedFill, Stated
 
 __all__ = [
-    "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Closures", "Criteria", "Desk", "Entries",
+    "Adoptions", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Closures", "Criteria", "Desk", "Entries",
     "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings",
     "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions",
     "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable",

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from gateway.client.client import Client
 from gateway.errors import BadInput, CheckFailed
 from gateway.files.provisions import read_provisions, with_provisions
-from gateway.rules.documents import write_document
-from gateway.rules.law import Law, first_law
+from gateway.rules.books.documents import write_document
+from gateway.rules.books.law import Law, first_law
+from gateway.rules.books.rulebook import Rulebook
 from gateway.rules.levels import NEWEST
-from gateway.rules.rulebook import Rulebook
 from gateway.v1 import law_pb2 as pb
 from gateway.v1.roster_pb2 import GetRosterRequest, GetRosterResponse
 from gateway.wire.entries import open_entry

@@ -12,13 +12,13 @@ from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.files.prices import with_prices
 from gateway.files.provisions import is_file_name, with_provisions
 from gateway.files.trades import read_trades, write_trades
+from gateway.rules.books.law import SHIPPED
+from gateway.rules.books.rulebook import NoRuleInForce, Rulebook
 from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.event_size import Measure, measure
 from gateway.rules.evidence import Evidence
-from gateway.rules.law import SHIPPED
 from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.review import review
-from gateway.rules.rulebook import NoRuleInForce, Rulebook
 from gateway.rules.ruling import Ground, Ruling
 from gateway.rules.scan import never_shared, screen, suspects_among
 from gateway.rules.terms import Period

@@ -8,9 +8,8 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.errors import BadInput
-from gateway.v1.roster_pb2 import Participant, Role
-from gateway.wire.folders import make_folder
-from gateway.wire.keys import (
+from gateway.pki.folders import make_folder
+from gateway.pki.keys import (
     load_file,
     load_signing_key,
     load_tls_key,
@@ -19,6 +18,7 @@ from gateway.wire.keys import (
     save_key,
     tls_key_digest,
 )
+from gateway.v1.roster_pb2 import Participant, Role
 from ledger.errors import Malformed
 from ledger.note import Verifier
 

@@ -13,12 +13,12 @@ from gateway.client.errors import Refused
 from gateway.client.plumbing import next_keys
 from gateway.client.profile import Keys, Profile
 from gateway.errors import BadInput, CheckFailed
+from gateway.pki.certificates import expiry_of
+from gateway.pki.key_requests import open_request, sign_request
+from gateway.pki.keys import public_der, save_file
 from gateway.rules.times import Nanos
 from gateway.rules.trade import Trade
 from gateway.v1 import roster_pb2 as pb
-from gateway.wire.certificates import expiry_of
-from gateway.wire.key_requests import open_request, sign_request
-from gateway.wire.keys import public_der, save_file
 from gateway.wire.roles import role_name, role_named
 
 

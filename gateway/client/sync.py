@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 from gateway.client.client import Client
 from gateway.client.entries import Warn, no_warning
 from gateway.client.linkage import Linkage
-from gateway.files.fix import Version, execution_reports
-from gateway.files.journal import Place, open_journal
+from gateway.files.outputs.fix import Version, execution_reports
+from gateway.files.outputs.journal import Place, open_journal
 from gateway.wire.notices import Notice, notice_row
 
 Format = Literal["jsonl", "fix4.2", "fix4.4"]

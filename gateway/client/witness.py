@@ -12,10 +12,10 @@ from gateway.client import profile as names
 from gateway.client.client import Client
 from gateway.client.errors import Forked, Refused
 from gateway.errors import BadInput, CheckFailed, Unreachable
+from gateway.pki.folders import locked, make_folder, passphrase_of
+from gateway.pki.keys import load_file, load_signing_key, save_file, save_key
 from gateway.v1 import ledger_service_pb2 as ledger_pb
 from gateway.v1 import witness_pb2 as pb
-from gateway.wire.folders import locked, make_folder, passphrase_of
-from gateway.wire.keys import load_file, load_signing_key, save_file, save_key
 from gateway.wire.values import check_name, check_time
 from ledger.checkpoint import Checkpoint, parse_checkpoint
 from ledger.cosignature import Cosigner, WitnessVerifier, add_cosignatures, cosigned_times

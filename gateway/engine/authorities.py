@@ -12,11 +12,11 @@ from cryptography import x509
 
 from gateway.engine.home import AUTHORITY, AUTHORITY_KEY, Home
 from gateway.errors import BadInput, CheckFailed
+from gateway.pki.certificates import Authority, is_issued_by, load_certificate, load_certificates
+from gateway.pki.folders import locked, make_folder, move_file, passphrase_of
+from gateway.pki.keys import load_file, load_tls_key, new_tls_key, save_file, save_key
 from gateway.store.database import Database
 from gateway.store.schema import require_current
-from gateway.wire.certificates import Authority, is_issued_by, load_certificate, load_certificates
-from gateway.wire.folders import locked, make_folder, move_file, passphrase_of
-from gateway.wire.keys import load_file, load_tls_key, new_tls_key, save_file, save_key
 from gateway.workflows.roster import participants
 from gateway.workflows.state import Memo, State
 

@@ -124,7 +124,8 @@ def apply(state: State, entries: Sequence[Recorded[Message]]) -> None:
     """Brings the derived tables up to one command's entries, which must be in the ledger's tables already."""
     stored.index_audiences(state.db, entries)
     if isinstance(command := entries[0].record, Command):
-        state.db.insert(CommandRow, [(command.caller, command.request_id, entries[0].entry, law_of(state).level)])
+        row = dict(caller=command.caller, request_id=command.request_id, entry=entries[0].entry)
+        state.db.insert(CommandRow, [dict(row, level=law_of(state).level)])
     for kind, group in groupby(entries, lambda entry: type(entry.record)):
         run = list(group)
         for applier in catalog().appliers.get(kind, ()):

@@ -12,13 +12,13 @@ from pathlib import Path
 from gateway.engine import home as names
 from gateway.engine.home import Home
 from gateway.errors import BadInput, CheckFailed
+from gateway.pki.keys import load_file, save_file
 from gateway.store import copying
 from gateway.store.database import Database, is_postgresql
 from gateway.store.db import Db
 from gateway.store.log import Head, confirm_head, read_head
 from gateway.store.saved import SavedCheckpoint
 from gateway.store.schema import migrate, require_current, revision_of
-from gateway.wire.keys import load_file, save_file
 from gateway.workflows.registry import catalog
 from ledger.note import Verifier
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.errors import BadInput
+from gateway.pki.certificates import Authority, load_certificate
+from gateway.pki.keys import load_file, load_signing_key, load_tls_key, save_file
 from gateway.store.database import Database, sqlite_path, sqlite_url
 from gateway.store.log import Log
 from gateway.store.rotations import read_key_chain
 from gateway.store.schema import migrate
-from gateway.wire.certificates import Authority, load_certificate
-from gateway.wire.keys import load_file, load_signing_key, load_tls_key, save_file
 from ledger.errors import Malformed
 from ledger.note import Signer, Verifier
 

@@ -5,12 +5,12 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from gateway.engine.commands import append_uncommanded
 from gateway.engine.home import LEDGER_KEY, NEXT_LEDGER_KEY, VERIFIER_KEY, Home
 from gateway.errors import BadInput
+from gateway.pki.folders import locked, move_file, passphrase_of
+from gateway.pki.keys import save_file, save_key
 from gateway.rules.times import Nanos
 from gateway.store.log import Log
 from gateway.store.rotations import read_key_chain
 from gateway.v1.ledger_key_pb2 import LedgerKeyRotated
-from gateway.wire.folders import locked, move_file, passphrase_of
-from gateway.wire.keys import save_file, save_key
 from ledger.note import Signer
 from ledger.rotation import ROTATIONS_MAX, Rotation, sign_rotation
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from gateway.errors import BadInput
+from gateway.files.columns.records import fields_of, layout_of, records_in
+from gateway.files.columns.sheet import Sheet
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.files.records import fields_of, layout_of, records_in
-from gateway.files.sheet import Sheet
 from gateway.rules.circumstances import Circumstances
 
 # The record of each kind of file, by the name of its field in Circumstances.

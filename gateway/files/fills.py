@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.errors import BadInput
-from gateway.files.headers import Layout
+from gateway.files.cells.words import squeezed
+from gateway.files.columns.records import fields_of, records_in, values_of
+from gateway.files.columns.sheet import Sheet
+from gateway.files.columns.times import time_column
+from gateway.files.formats.headers import Layout
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.files.records import fields_of, records_in, values_of
-from gateway.files.sheet import Sheet
-from gateway.files.time_column import time_column
-from gateway.files.words import squeezed
 from gateway.rules.prices import Price
 from gateway.rules.sessions import session_date
 from gateway.rules.text import is_plain

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gateway.errors import BadInput
-from gateway.files.headers import Layout
+from gateway.files.cells.words import is_nothing
+from gateway.files.columns.records import fields_of, records_in
+from gateway.files.columns.sheet import Sheet
+from gateway.files.formats.headers import Layout
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.files.records import fields_of, records_in
-from gateway.files.sheet import Sheet
-from gateway.files.words import is_nothing
 from gateway.rules.checks import InvalidTrade, check_official_market
 from gateway.rules.prices import Price
 from gateway.rules.ruling import Outcome, Ruling

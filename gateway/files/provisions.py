@@ -8,11 +8,11 @@ from typing import Any
 import tomli_w
 
 from gateway.errors import BadInput
+from gateway.rules.books.documents import Document, read_document
+from gateway.rules.books.exchanges import find_exchange
+from gateway.rules.books.own_provisions import OWN_VALUES, with_own_provisions
+from gateway.rules.books.rulebook import NoRuleInForce, Rulebook, Rulebooks
 from gateway.rules.checks import MIC
-from gateway.rules.documents import Document, read_document
-from gateway.rules.exchanges import find_exchange
-from gateway.rules.own_provisions import OWN_VALUES, with_own_provisions
-from gateway.rules.rulebook import NoRuleInForce, Rulebook, Rulebooks
 
 _BYTES_MAX = 200_000
 _HEAD = """\

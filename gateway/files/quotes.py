@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from gateway.files.amounts import read_price
-from gateway.files.headers import Layout
+from gateway.files.cells.amounts import read_price
+from gateway.files.cells.words import guarded, is_nothing, read_exchange, read_text
+from gateway.files.columns.series import series_column
+from gateway.files.columns.sheet import Coded, Sheet
+from gateway.files.columns.times import time_column
+from gateway.files.formats.headers import Layout
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.files.series_column import series_column
-from gateway.files.sheet import Coded, Sheet
-from gateway.files.tables import replacing
-from gateway.files.time_column import time_column
-from gateway.files.words import guarded, is_nothing, read_exchange, read_text
+from gateway.files.outputs.tables import replacing
 from gateway.rules.prices import decimal
 from gateway.rules.quotes import Column, Names, QuoteColumns
 

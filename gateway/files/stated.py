@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+from gateway.files.columns.records import fields_of, layout_of, records_in
+from gateway.files.columns.sheet import Sheet
 from gateway.files.options import DEFAULTS, ReadOptions
-from gateway.files.records import fields_of, layout_of, records_in
-from gateway.files.sheet import Sheet
 from gateway.rules.checks import InvalidTrade, check_trade
 from gateway.rules.ruling import Outcome
 from gateway.rules.trade import Trade, TradeKey

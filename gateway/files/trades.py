@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from gateway.errors import BadInput
-from gateway.files.headers import Layout
+from gateway.files.cells.words import read_exchange, squeezed
+from gateway.files.columns.records import fields_of, layout_of, records_in, write_records
+from gateway.files.columns.sheet import Sheet
+from gateway.files.columns.times import NO_TIME, time_column
+from gateway.files.formats.headers import Layout
 from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.files.quotes import FEED_COLUMNS, price_column
-from gateway.files.records import fields_of, layout_of, records_in, write_records
-from gateway.files.sheet import Sheet
-from gateway.files.time_column import NO_TIME, time_column
-from gateway.files.words import read_exchange, squeezed
 from gateway.rules.checks import InvalidTrade, check_trade
 from gateway.rules.quotes import Quote
 from gateway.rules.trade import Trade, TradeKey

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gateway.rules.calendar import Calendar
+from gateway.rules.books.calendar import Calendar
+from gateway.rules.books.provisions import Provisions
 from gateway.rules.circumstances import Circumstances
-from gateway.rules.harmonised import Harmonised
 from gateway.rules.levels import NEWEST
 from gateway.rules.prices import Money, Price
 from gateway.rules.quotes import Quote, QuoteBook
@@ -33,7 +33,7 @@ class Case:
     trade: Trade
     ground: Ground
     rulebook: str
-    rule: Harmonised
+    rule: Provisions
     quotes: QuoteBook
     calendar: Calendar
     circumstances: Circumstances

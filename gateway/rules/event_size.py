@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Protocol
 
+from gateway.rules.books.documents import level_1
+from gateway.rules.books.values import read_table
 from gateway.rules.prices import DOLLAR, Money, Price, dollars
 
 WORST_CASE_ADJUSTMENT = 3 * DOLLAR // 10
@@ -27,15 +30,11 @@ class Print(Protocol):
     def multiplier(self) -> int: ...
 
 
+@lru_cache(maxsize=4096)
 def size_modified(amount: Price, quantity: int) -> Price:
-    """Paragraph (a)(4): an adjustment times the Size Adjustment Modifier."""
-    if quantity <= 50:
-        return amount
-    if quantity <= 250:
-        return amount * 2
-    if quantity <= 1000:
-        return amount * 5 // 2
-    return amount * 3
+    """Paragraph (a)(4), as the harmonised rule first had it: the totals belong to no one exchange or version."""
+    bands = level_1()["rulebooks"]["core"]["version"][0]["rule"]["size_modifier_percent"]
+    return amount * read_table(bands).at(quantity) // 100
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from gateway.rules.law import SHIPPED, Law
+from gateway.rules.books.law import SHIPPED, Law
 from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.sessions import is_evening, session_start

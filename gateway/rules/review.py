@@ -3,27 +3,27 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from gateway.rules.burst import bursts
-from gateway.rules.calendar import Calendar
+from gateway.rules.books.calendar import Calendar
+from gateway.rules.books.law import SHIPPED, Law
+from gateway.rules.books.rulebook import Rulebook
 from gateway.rules.case import Case
-from gateway.rules.catastrophic_error import catastrophic_error
-from gateway.rules.charges import charged_once
 from gateway.rules.circumstances import ORDINARY, Circumstances
-from gateway.rules.complex_orders import with_complex_orders
 from gateway.rules.earlier.review import earlier_ruling
-from gateway.rules.halts import halt, halted
-from gateway.rules.law import SHIPPED, Law
-from gateway.rules.mutual_agreement import mutual_agreement
-from gateway.rules.obvious_error import Claim, adjust_or_bust, obvious_claim, own_motion
-from gateway.rules.other_grounds import malfunction, no_such_ground, restricted_series, stop_order
+from gateway.rules.grounds.burst import bursts
+from gateway.rules.grounds.catastrophic_error import catastrophic_error
+from gateway.rules.grounds.charges import charged_once
+from gateway.rules.grounds.complex_orders import with_complex_orders
+from gateway.rules.grounds.halts import halt, halted
+from gateway.rules.grounds.mutual_agreement import mutual_agreement
+from gateway.rules.grounds.obvious_error import Claim, adjust_or_bust, obvious_claim, own_motion
+from gateway.rules.grounds.other_grounds import malfunction, no_such_ground, restricted_series, stop_order
+from gateway.rules.grounds.scope import out_of_scope
+from gateway.rules.grounds.significant_event import EventReview
+from gateway.rules.grounds.underlying import erroneous_print_claim, erroneous_quote_claim
 from gateway.rules.quotes import QuoteBook
-from gateway.rules.rulebook import Rulebook
 from gateway.rules.ruling import Ground, Outcome, Ruling
-from gateway.rules.scope import out_of_scope
-from gateway.rules.significant_event import EventReview
 from gateway.rules.terms import Period
 from gateway.rules.trade import Trade
-from gateway.rules.underlying import erroneous_print_claim, erroneous_quote_claim
 
 # Filings whose remedy is (c)(4), and so depends on what else the firm has filed.
 _CLAIMS: dict[Ground, Callable[[Case], Claim | Ruling]] = {

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from gateway.rules.calendar import CALENDAR
+from gateway.rules.books.calendar import CALENDAR
+from gateway.rules.books.rulebook import rulebook_for
 from gateway.rules.case import Case
 from gateway.rules.circumstances import ORDINARY
 from gateway.rules.event_size import Measure, measure
+from gateway.rules.grounds.remedies import price_test
+from gateway.rules.grounds.scope import out_of_scope
+from gateway.rules.grounds.theoretical_price import theoretical_price
 from gateway.rules.quotes import QuoteBook
-from gateway.rules.remedies import price_test
-from gateway.rules.rulebook import rulebook_for
 from gateway.rules.ruling import Ground, Outcome, Ruling
-from gateway.rules.scope import out_of_scope
 from gateway.rules.terms import Period
-from gateway.rules.theoretical_price import theoretical_price
 from gateway.rules.times import SECOND, Nanos
 from gateway.rules.trade import Trade, TradeKey
 

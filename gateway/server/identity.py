@@ -6,7 +6,7 @@ from functools import lru_cache
 import grpc
 from cryptography import x509
 
-from gateway.wire.keys import tls_key_digest
+from gateway.pki.keys import tls_key_digest
 from gateway.workflows.refusals import Unauthenticated
 
 # By key: the expiry and the issuer of the certificate that it last came with.

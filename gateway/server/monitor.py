@@ -8,8 +8,8 @@ from datetime import datetime
 import structlog
 from grpc_health.v1 import health, health_pb2
 
+from gateway.pki.certificates import expires_soon
 from gateway.server.metrics import Metrics
-from gateway.wire.certificates import expires_soon
 
 CHECK_SECONDS = 0.5
 WARN_EVERY_SECONDS = 6 * 3600

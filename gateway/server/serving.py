@@ -15,6 +15,8 @@ from gateway.engine.authorities import Authorities
 from gateway.engine.gateway import Gateway
 from gateway.engine.home import Home
 from gateway.errors import BadInput, ErrataError
+from gateway.pki.certificates import expiry_of
+from gateway.pki.keys import new_tls_key, private_pem
 from gateway.rules.times import Nanos
 from gateway.server.limits import Limits
 from gateway.server.metrics import MetricsPort
@@ -22,8 +24,6 @@ from gateway.server.monitor import Monitor
 from gateway.server.routes import Backend
 from gateway.server.servicers import Servicers
 from gateway.wire.addresses import split_address
-from gateway.wire.certificates import expiry_of
-from gateway.wire.keys import new_tls_key, private_pem
 from gateway.wire.methods import KEEPALIVE_SECONDS, REQUEST_BYTES_MAX
 
 DRAIN_SECONDS = 20

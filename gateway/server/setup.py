@@ -13,11 +13,11 @@ from gateway.engine import home as names
 from gateway.engine.founding import found
 from gateway.engine.home import Home
 from gateway.errors import BadInput, CheckFailed
+from gateway.pki.certificates import Authority
+from gateway.pki.keys import new_tls_key, passphrase, save_file, save_key
 from gateway.rules.times import Nanos
 from gateway.v1.roster_pb2 import Role, Settings
 from gateway.wire.addresses import DEFAULT_ADDRESS, list_addresses, split_address
-from gateway.wire.certificates import Authority
-from gateway.wire.keys import new_tls_key, passphrase, save_file, save_key
 from gateway.workflows.refusals import Invalid
 from gateway.workflows.roster import ANSWER_PERIOD, check_settings
 from ledger.errors import Malformed

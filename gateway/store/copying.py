@@ -88,7 +88,7 @@ def lift_hold(database: Database, why: str | None) -> None:
 
 def set_hold(db: Db, why: str | None) -> None:
     db.run(delete(HoldRow))
-    db.insert(HoldRow, [(1, why)] if why else [])
+    db.insert(HoldRow, [dict(id=1, why=why)] if why else [])
 
 
 def _hash_entries(db: Db) -> Tree:

@@ -21,7 +21,8 @@ _SIZE = col(CosignatureRow.size)
 
 
 def keep_cosigned(db: Db, witness: str, verifier_key: str, size: int, checkpoint: bytes) -> None:
-    db.insert(CosignatureRow, [(witness, size, verifier_key, checkpoint)], replace=True)
+    row = dict(witness=witness, size=size, verifier_key=verifier_key, checkpoint=checkpoint)
+    db.insert(CosignatureRow, [row], replace=True)
     own = col(CosignatureRow.witness) == witness
     too_old = db.value(select(_SIZE).where(own).order_by(_SIZE.desc()).offset(KEPT_PER_WITNESS).limit(1))
     if too_old is not None:

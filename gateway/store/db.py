@@ -1,8 +1,9 @@
 """One connection in one transaction, and the column types that every table uses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import chain
+from operator import itemgetter
 from typing import Any, TypeAlias, TypeVar
 
 from sqlalchemy import BigInteger, Connection, Dialect, Executable, Integer, Table
@@ -11,6 +12,7 @@ from sqlmodel import Field, SQLModel
 from gateway.store.prepared import Prepared
 
 T = TypeVar("T")
+Row: TypeAlias = Mapping[str, Any]
 Statement: TypeAlias = Executable | Prepared
 
 # SQLModel makes `int` 32 bits on PostgreSQL. On SQLite only INTEGER makes a primary key the row's own id.
@@ -29,6 +31,16 @@ def int64(**options: Any) -> Any:
 @cache
 def table_of(model: type[SQLModel]) -> Table:
     return SQLModel.metadata.tables[str(model.__tablename__)]
+
+
+@cache
+def _in_order(model: type[SQLModel]) -> Callable[[Row], tuple[Any, ...]]:
+    return itemgetter(*table_of(model).columns.keys())
+
+
+def copied(record: object, names: str) -> dict[str, Any]:
+    """The part of a row that a record has under the same names."""
+    return {name: getattr(record, name) for name in names.split()}
 
 
 def in_parts(values: Sequence[T]) -> Iterator[list[T]]:
@@ -75,9 +87,9 @@ class Db:
         else:
             self.connection.execute(statement, parameters)
 
-    def insert(self, model: type[SQLModel], rows: Sequence[tuple[Any, ...]], *, replace: bool = False) -> None:
-        """Each row has a value for every column, in the model's order. With `replace`, no two have one key."""
-        self.insert_into(table_of(model), rows, replace=replace)
+    def insert(self, model: type[SQLModel], rows: Sequence[Row], *, replace: bool = False) -> None:
+        """Each row names every column. With `replace`, no two have one key."""
+        self.insert_into(table_of(model), list(map(_in_order(model), rows)), replace=replace)
 
     def insert_into(self, table: Table, rows: Sequence[tuple[Any, ...]], *, replace: bool = False) -> None:
         if len(rows) >= _COPY_ROWS_MIN and self._dialect.name == "postgresql" and not replace:

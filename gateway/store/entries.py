@@ -54,17 +54,22 @@ def read_request(db: Db, command: Command) -> bytes:
     return request
 
 
+def keep_entries(db: Db, first: int, contents: Sequence[bytes]) -> None:
+    db.insert(EntryRow, [dict(entry=entry, content=content) for entry, content in enumerate(contents, first)])
+
+
 def keep_attachment(db: Db, digest: bytes, content: bytes) -> None:
     # Two callers can send the same bytes.
     if db.first(_IS_KEPT, digest=digest) is None:
-        db.insert(AttachmentRow, [(digest, content)])
+        db.insert(AttachmentRow, [dict(digest=digest, content=content)])
 
 
 def index_audiences(db: Db, entries: Iterable[Recorded[Message]]) -> None:
     rows = []
     for (audience, kind), group in groupby(entries, lambda entry: (entry.audience, type(entry.record))):
         run = list(group)
-        rows += [(name, run[-1].entry, run[0].entry, kind.DESCRIPTOR.full_name) for name in audience]
+        span = dict(first_entry=run[0].entry, last_entry=run[-1].entry, record_type=kind.DESCRIPTOR.full_name)
+        rows += [dict(span, audience=name) for name in audience]
     db.insert(AudienceRow, rows)
 
 

@@ -12,11 +12,12 @@ from sqlmodel import col, select
 from gateway.errors import CheckFailed
 from gateway.store.database import Database
 from gateway.store.db import Db
+from gateway.store.entries import keep_entries
 from gateway.store.faults import StorageFailed
 from gateway.store.prepared import Prepared
 from gateway.store.rotations import read_key_chain
 from gateway.store.saved import SavedCheckpoint
-from gateway.store.tables import EntryRow, HeadRow, HoldRow, TileRow
+from gateway.store.tables import HeadRow, HoldRow, TileRow
 from ledger import merkle
 from ledger.checkpoint import Checkpoint, is_signed_by, open_checkpoint, parse_checkpoint, sign_checkpoint
 from ledger.errors import LedgerError
@@ -70,7 +71,7 @@ class Append:
             raise CheckFailed(f"the ledger is read-only: {self.hold}")
         if time < self.time or max(map(len, entries)) > ENTRY_BYTES_MAX:
             raise ValueError(f"the entries from {self.size} are too long, or go back in time")
-        self.db.insert(EntryRow, list(enumerate(entries, self.size)))
+        keep_entries(self.db, self.size, entries)
         self.leaves += map(merkle.leaf_hash, entries)
         self.size += len(entries)
         self.time = time
@@ -221,11 +222,11 @@ def read_head(db: Db, *, locked: bool = False) -> Head:
 
 
 def write_head(db: Db, head: Head) -> None:
-    db.insert(HeadRow, [(1, head.size, head.time, head.checkpoint)], replace=True)
+    db.insert(HeadRow, [dict(id=1, size=head.size, time=head.time, checkpoint=head.checkpoint)], replace=True)
 
 
 def write_tiles(db: Db, tiles: dict[tuple[int, int], bytes]) -> None:
-    db.insert(TileRow, [(*key, hashes) for key, hashes in tiles.items()], replace=True)
+    db.insert(TileRow, [dict(level=level, number=n, hashes=each) for (level, n), each in tiles.items()], replace=True)
 
 
 def tile_reader(db: Db) -> ReadTile:

@@ -77,7 +77,7 @@ FACT: View[FactState, FactRow] = View(
 
 
 def _values(fact: Fact) -> dict[str, Any]:
-    from gateway.files.records import fields_of
+    from gateway.files.columns.records import fields_of
 
     values, spell = decode_fact(fact), {"Price": decimal, "Money": decimal, "Nanos": format_time}
     return {

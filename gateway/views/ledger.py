@@ -2,9 +2,9 @@
 
 from typing import TypedDict
 
+from gateway.pki.key_requests import fingerprint
 from gateway.v1.roster_pb2 import Participant
 from gateway.views.view import View
-from gateway.wire.key_requests import fingerprint
 from ledger.checkpoint import Checkpoint
 from ledger.fields import encode_base64
 from ledger.rotation import KeyChain

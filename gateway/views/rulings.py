@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @lru_cache(maxsize=256)
 def is_checked(version: str) -> bool:
-    from gateway.rules.rulebook import checked_ids
+    from gateway.rules.books.rulebook import checked_ids
 
     return version in checked_ids()
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from google.protobuf.message import Message
 
-from gateway.rules.calendar import read_calendar
-from gateway.rules.documents import Document, shipped_calendar, write_document
-from gateway.rules.law import SHIPPED, Law
+from gateway.rules.books.calendar import read_calendar
+from gateway.rules.books.documents import Document, shipped_calendar, write_document
+from gateway.rules.books.law import SHIPPED, Law
 from gateway.rules.levels import RECORDED_LAW
 from gateway.v1 import law_pb2 as pb
 

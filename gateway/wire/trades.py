@@ -76,6 +76,11 @@ def name_of(trade: Trade | trade_pb2.Trade) -> TradeName:
     return TradeName(trade.trade_id, iso_trade_date(dated_at(trade)))
 
 
+def trade_columns(trade: trade_pb2.Trade) -> dict[str, Any]:
+    """Those that name a trade in a table."""
+    return {"exchange": trade.exchange, "trade_id": trade.trade_id, "trade_date": iso_trade_date(dated_at(trade))}
+
+
 def order_of(leg: Trade | trade_pb2.Trade) -> tuple[str, str]:
     """Names a complex order within its exchange."""
     return leg.complex_id, name_of(leg).trade_date

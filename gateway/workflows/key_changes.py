@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from gateway.pki.key_requests import open_request
 from gateway.v1 import roster_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import PARTICIPANTS, Recorded
-from gateway.wire.key_requests import open_request
 from gateway.wire.roles import role_name
 from gateway.wire.values import check_name, check_reason
 from gateway.workflows import roster

@@ -9,10 +9,10 @@ from google.protobuf.message import Message
 from sqlalchemy import func
 from sqlmodel import SQLModel, col, select
 
-from gateway.rules.documents import write_document
-from gateway.rules.law import Law, first_law
+from gateway.rules.books.documents import write_document
+from gateway.rules.books.law import Law, first_law
+from gateway.rules.books.own_provisions import with_own_provisions
 from gateway.rules.levels import FIRST, NEWEST, RECORDED_LAW
-from gateway.rules.own_provisions import with_own_provisions
 from gateway.store.db import int64
 from gateway.store.entries import read_entries, read_record
 from gateway.store.prepared import Prepared
@@ -125,7 +125,8 @@ def apply_law(state: State, entries: Sequence[Recorded[Message]]) -> None:
         last = state.db.first(_LATEST)
         level = record.level if isinstance(record, pb.LevelRaised) else last.level
         digest = sha256((last.digest if last else b"") + f"{entry} {time} ".encode() + record.SerializeToString())
-        state.db.insert(LawRow, [(entry, level, getattr(record, "exchange", ""), digest.digest())])
+        exchange = getattr(record, "exchange", "")
+        state.db.insert(LawRow, [dict(entry=entry, level=level, exchange=exchange, digest=digest.digest())])
     state.known.clear()
 
 

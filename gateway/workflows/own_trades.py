@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from sqlmodel import col, select
 
+from gateway.rules.books.rulebook import NoRuleInForce, Rulebook
 from gateway.rules.levels import OVERNIGHT_SESSION, THEORETICAL_BID_AND_ASK
-from gateway.rules.rulebook import NoRuleInForce, Rulebook
 from gateway.rules.sessions import OVERNIGHT_EXCHANGE, is_evening
 from gateway.rules.times import iso_trade_date
 from gateway.rules.trade import Trade
@@ -13,12 +13,25 @@ from gateway.store.db import in_parts
 from gateway.v1 import trade_pb2
 from gateway.v1.desk_pb2 import ClaimState
 from gateway.wire.trades import TradeName, accept_trade, name_of
-from gateway.workflows.desk.tables import ClaimRow
-from gateway.workflows.events.tables import POSITIONS_PER_BATCH, REAL, SharedTradeRow
+from gateway.workflows.checks import require_past, spell
 from gateway.workflows.law import law_of, level_began, require_level
 from gateway.workflows.refusals import Denied, Invalid
 from gateway.workflows.rulings import RulingRow
-from gateway.workflows.state import State
+from gateway.workflows.state import Call, State
+from gateway.workflows.tables.desk import ClaimRow
+from gateway.workflows.tables.events import POSITIONS_PER_BATCH, REAL, SharedTradeRow
+
+_ACTS = ("time", "filed_at", "origin_filed_at", "own_motion_at")
+
+
+def accept_own_trades(state: State, call: Call, messages: list[trade_pb2.Trade]) -> list[Trade]:
+    """At the desk, where every act that a trade names must be past."""
+    trades = accept_trades(state, call.caller.name, messages, law_of(state).rulebook_of)
+    for trade in trades:
+        for field in _ACTS:
+            if (time := getattr(trade, field)) is not None and time > call.now:
+                require_past(call, f"{field} of {spell(trade)}", time)
+    return trades
 
 
 def accept_trades(

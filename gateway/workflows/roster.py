@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from sqlalchemy import bindparam
 from sqlmodel import Field, SQLModel, col, select
 
+from gateway.pki.key_requests import open_request
 from gateway.rules.times import HOUR, MINUTE
-from gateway.store.db import int64
+from gateway.store.db import copied, int64
 from gateway.store.prepared import Prepared
 from gateway.v1 import roster_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role, Settings
 from gateway.wire.entries import EXCHANGES, PARTICIPANTS, Recorded
-from gateway.wire.key_requests import open_request
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_name, check_text
 from gateway.workflows.law import level_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated, checking
@@ -111,14 +111,14 @@ def require_unused_keys(state: State, new: Participant) -> None:
 
 
 def store(state: State, participant: Participant) -> None:
-    row = (participant.name, participant.tls_key_digest, participant.SerializeToString())
+    row = dict(copied(participant, "name tls_key_digest"), content=participant.SerializeToString())
     state.db.insert(ParticipantRow, [row], replace=True)
 
 
 def store_with_new_keys(state: State, participant: Participant) -> None:
     store(state, participant)
     keys = sorted({participant.signing_key, participant.tls_key_digest})
-    state.db.insert(UsedKeyRow, [(key, participant.name) for key in keys])
+    state.db.insert(UsedKeyRow, [dict(key=key, participant=participant.name) for key in keys])
 
 
 @decides(pb.EnrollRequest, Role.ROLE_OPERATOR)
@@ -162,7 +162,7 @@ def apply_enrolled(state: State, entries: Sequence[Recorded[pb.Enrolled]]) -> No
 
 @applies(Settings)
 def apply_settings(state: State, entries: Sequence[Recorded[Settings]]) -> None:
-    state.db.insert(SettingsRow, [(entry.entry, entry.record.SerializeToString()) for entry in entries])
+    state.db.insert(SettingsRow, [dict(entry=e.entry, content=e.record.SerializeToString()) for e in entries])
 
 
 def _check_participant(new: Participant) -> None:

@@ -6,12 +6,12 @@ from typing import Any
 from sqlalchemy import Index, bindparam, text, true, update
 from sqlmodel import SQLModel, col, select
 
-from gateway.rules.harmonised import ComplexOrders
-from gateway.rules.law import Law
+from gateway.rules.books.law import Law
+from gateway.rules.books.provisions import ComplexOrders
 from gateway.rules.levels import STOCK_LEG_DUTY
+from gateway.rules.procedure.standing import parties_disclosed
 from gateway.rules.series import root_of
-from gateway.rules.standing import parties_disclosed
-from gateway.store.db import in_parts, int64
+from gateway.store.db import Row, in_parts, int64
 from gateway.store.entries import read_records
 from gateway.store.prepared import Prepared
 from gateway.v1.ground_pb2 import GROUND_OWN_MOTION
@@ -19,10 +19,10 @@ from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, SOURCE_PANEL, Duty, Ruling
 from gateway.v1.trade_pb2 import Side
 from gateway.wire.effects import CHANGES, DETERMINATIONS, duties_of, effect_of, set_duties
 from gateway.wire.entries import Recorded
-from gateway.wire.trades import TradeName, decode_ruling, name_of, order_of
-from gateway.workflows.desk.linkage_answers import answers_for
+from gateway.wire.trades import TradeName, decode_ruling, order_of, trade_columns
 from gateway.workflows.law import law_of
-from gateway.workflows.notices import notices_for
+from gateway.workflows.linkage.answers import answers_for
+from gateway.workflows.linkage.notices import notices_for
 from gateway.workflows.registry import applies
 from gateway.workflows.state import Record, State
 
@@ -152,10 +152,10 @@ def _stands(ruling: Ruling) -> bool:
     return ruling.outcome in DETERMINATIONS or bool(ruling.event)
 
 
-def _row(entry: int, ruling: Ruling) -> tuple[Any, ...]:
+def _row(entry: int, ruling: Ruling) -> Row:
     trade = ruling.trade
-    return (
-        *(entry, trade.exchange, *name_of(trade), _stands(ruling), ruling.event, ruling.ground, ruling.outcome),
-        *(trade.series, root_of(trade.series), trade.time, trade.buyer_firm, trade.seller_firm),
-        *(ruling.source == SOURCE_PANEL, False, duty_bits(duties_of(ruling)), None, None),
-    )
+    row = dict(trade_columns(trade), entry=entry, event=ruling.event, ground=ruling.ground, outcome=ruling.outcome)
+    row.update(series=trade.series, root=root_of(trade.series), executed_at=trade.time, standing=_stands(ruling))
+    row.update(buyer_firm=trade.buyer_firm, seller_firm=trade.seller_firm, by_panel=ruling.source == SOURCE_PANEL)
+    row.update(upheld=False, owed=duty_bits(duties_of(ruling)), buyer_notified_at=None, seller_notified_at=None)
+    return row

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
-from gateway.rules.law import Law
+from gateway.rules.books.law import Law
 from gateway.rules.times import Nanos
 from gateway.store.db import Db
 from gateway.v1.roster_pb2 import Participant

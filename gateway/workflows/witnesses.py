@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sqlmodel import Field, SQLModel, select
 
 from gateway.store.cosignatures import largest_cosigned
+from gateway.store.db import copied
 from gateway.store.rotations import read_rotations
 from gateway.v1 import witness_pb2 as pb
 from gateway.v1.ledger_key_pb2 import ListRotationsRequest, ListRotationsResponse
@@ -63,4 +64,4 @@ def list_rotations(state: State, caller: Participant, request: ListRotationsRequ
 
 @applies(pb.WitnessKeySet)
 def apply_witness_keys(state: State, entries: Sequence[Recorded[pb.WitnessKeySet]]) -> None:
-    state.db.insert(WitnessRow, [(each.record.participant, each.record.verifier_key) for each in entries], replace=True)
+    state.db.insert(WitnessRow, [copied(each.record, "participant verifier_key") for each in entries], replace=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.rules.exchanges import EXCHANGES
+from gateway.rules.books.exchanges import EXCHANGES
 from gateway.rules.prices import DOLLAR
 from gateway.rules.quotes import Names, QuoteColumns
 from gateway.rules.series import Series

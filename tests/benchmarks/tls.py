@@ -2,8 +2,8 @@
 
 import grpc
 
-from gateway.wire.certificates import Authority
-from gateway.wire.keys import new_tls_key, private_pem
+from gateway.pki.certificates import Authority
+from gateway.pki.keys import new_tls_key, private_pem
 
 
 def write_certificates(folder):

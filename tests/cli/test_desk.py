@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from gateway.cli.root import app
 from gateway.errors import BadInput
+from gateway.files.columns.records import write_records
 from gateway.files.quotes import write_quotes
-from gateway.files.records import write_records
 from gateway.files.trades import write_trades
 from gateway.wire.stated import RoutedFill
 from tests.support.cli import errata

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from gateway.cli.root import app
 from gateway.errors import BadInput
 from gateway.files.circumstances import KINDS, read_circumstances
-from gateway.files.records import layout_of
+from gateway.files.columns.records import layout_of
 from gateway.rules.ruling import Ground
 from tests.support.cli import errata, errata_json
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.rules.rulebook import rulebooks
+from gateway.rules.books.rulebook import rulebooks
 from tests.support.cli import errata, errata_json
 
 SERIES = "XYZ301220C00050000"

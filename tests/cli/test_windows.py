@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.files.corrections import _file_name
+from gateway.files.outputs.corrections import _file_name
 from gateway.files.quotes import write_quotes
 from gateway.files.trades import write_trades
 from ledger import disk

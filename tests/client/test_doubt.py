@@ -18,12 +18,12 @@ from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
 from gateway.client.roster import Roster
 from gateway.errors import Unreachable
+from gateway.pki.certificates import Authority
+from gateway.pki.keys import new_tls_key
 from gateway.rules.times import HOUR, MINUTE
 from gateway.server import servicers
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.event_pb2 import EventOpened
-from gateway.wire.certificates import Authority
-from gateway.wire.keys import new_tls_key
 from tests.support.cli import errata, errata_json
 from tests.support.refusals import refused
 from tests.support.trial import Trial

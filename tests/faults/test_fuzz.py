@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from gateway.client.errors import Refused
 from gateway.client.events import Events
 from gateway.errors import Unreachable
-from gateway.files.symbols import read_series
+from gateway.files.cells.symbols import read_series
 from gateway.rules.prices import PRICE_MAX, decimal, parse_price
 from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns
 from gateway.rules.series import parse_series

@@ -2,8 +2,8 @@ import pytest
 
 from gateway.errors import BadInput
 from gateway.files.options import ReadOptions
+from gateway.files.outputs.tables import write_csv
 from gateway.files.prices import PriceRow, read_prices
-from gateway.files.tables import write_csv
 
 SERIES = "XY    250620C00340000"
 COLUMNS = [

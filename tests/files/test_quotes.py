@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from gateway.errors import BadInput
-from gateway.files.instants import read_time
+from gateway.files.cells.instants import read_time
 from gateway.files.options import ReadOptions
 from gateway.files.quotes import read_quotes, write_quotes
 from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns

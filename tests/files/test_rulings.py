@@ -1,9 +1,9 @@
 import json
 from pathlib import Path
 
-from gateway.files import json_lines as module
 from gateway.files.evidence import read_evidence
 from gateway.files.options import DEFAULTS
+from gateway.files.outputs import json_lines as module
 from gateway.rules.review import review
 from gateway.rules.ruling import Ground
 from gateway.views.rulings import RULING

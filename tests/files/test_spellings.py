@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.files.amounts import Mark, read_count, read_price
-from gateway.files.instants import read_time
-from gateway.files.symbols import read_series
-from gateway.files.words import guarded, read_choice, read_text
-from gateway.rules.exchanges import EXCHANGES, find_exchange
+from gateway.files.cells.amounts import Mark, read_count, read_price
+from gateway.files.cells.instants import read_time
+from gateway.files.cells.symbols import read_series
+from gateway.files.cells.words import guarded, read_choice, read_text
+from gateway.rules.books.exchanges import EXCHANGES, find_exchange
 from gateway.rules.prices import PRICE_MAX
 from gateway.rules.series import Series, parse_series
 from gateway.rules.times import NEW_YORK, SECOND, TIME_MAX, TIME_MIN, format_time

@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.errors import BadInput
-from gateway.files.tables import write_csv
+from gateway.files.outputs.tables import write_csv
 
 
 def test_text_cannot_become_a_formula(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 import xlsxwriter
 
 from gateway.errors import BadInput
+from gateway.files.columns.records import fields_of, read_records, write_records
 from gateway.files.options import DateOrder, ReadOptions
-from gateway.files.records import fields_of, read_records, write_records
 from gateway.files.trades import read_trades, write_trades
 from gateway.rules.times import parse_time
 from gateway.rules.trade import Capacity, Trade

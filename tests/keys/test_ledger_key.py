@@ -17,11 +17,11 @@ from gateway.client.witness import Witness, cosigned_checkpoints
 from gateway.engine import copies, ledger_key
 from gateway.engine.home import NEXT_LEDGER_KEY, Home
 from gateway.errors import CheckFailed, Unreachable
+from gateway.pki.keys import PASSPHRASE, rewrite_keys
 from gateway.server.serving import Server
 from gateway.store.log import LedgerKeyRetired
 from gateway.v1.ledger_key_pb2 import LedgerKeyRotated
 from gateway.wire.entries import PARTICIPANTS
-from gateway.wire.keys import PASSPHRASE, rewrite_keys
 from gateway.wire.receipts import verify_receipt
 from ledger.note import Signer
 from ledger.rotation import sign_rotation

@@ -15,10 +15,10 @@ from gateway.client.plumbing import next_keys
 from gateway.client.profile import Keys
 from gateway.client.roster import Roster
 from gateway.errors import BadInput, CheckFailed
+from gateway.pki.key_requests import sign_request
+from gateway.pki.keys import PASSPHRASE, rewrite_keys
 from gateway.v1 import roster_pb2 as pb
 from gateway.v1.event_pb2 import EventOpened
-from gateway.wire.key_requests import sign_request
-from gateway.wire.keys import PASSPHRASE, rewrite_keys
 from tests.support.cli import errata, errata_json
 from tests.support.market import Market
 from tests.support.refusals import refused

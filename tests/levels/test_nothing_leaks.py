@@ -12,9 +12,9 @@ from pathlib import Path
 
 from gateway.client.facts import Closures
 from gateway.client.law import Adoptions
-from gateway.rules.documents import digest_of, ever_shipped, shipped_calendar, shipped_rulebooks
-from gateway.rules.earlier.provisions import Earlier
-from gateway.rules.harmonised import Harmonised
+from gateway.rules.books.documents import digest_of, ever_shipped, shipped_calendar, shipped_rulebooks
+from gateway.rules.books.earlier import Earlier
+from gateway.rules.books.provisions import Provisions
 from gateway.rules.ruling import Ground
 from gateway.rules.text import is_plain
 from gateway.workflows.registry import catalog
@@ -50,7 +50,7 @@ def constants():
 
 
 def rulebook_shape():
-    for module in {sys.modules[kind.__module__] for kind in (Harmonised, Earlier)}:
+    for module in {sys.modules[kind.__module__] for kind in (Provisions, Earlier)}:
         for kind in (each for each in vars(module).values() if isinstance(each, type) and is_dataclass(each)):
             for field in fields(kind):
                 yield f"rulebook {kind.__name__}.{field.name}" + (
@@ -125,7 +125,7 @@ def test_editing_the_shipped_files_fails_no_ledger_of_either_level(old, tmp_path
     )
     edit("calendar.toml", "[closed]\n", '[closed]\n2015-12-28 = "A blizzard"\n2015-12-29 = "A blizzard"\n')
     edit(
-        "harmonised.py",
+        "books/provisions.py",
         "    related_instruments: bool",
         "    something_new: bool = False\n    related_instruments: bool",
     )

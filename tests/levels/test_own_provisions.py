@@ -8,9 +8,9 @@ from gateway.client.law import Adoptions
 from gateway.errors import BadInput
 from gateway.files.provisions import read_provisions, starting_file, with_provisions
 from gateway.files.trades import write_trades
-from gateway.rules.documents import write_document
-from gateway.rules.panels import Member
-from gateway.rules.rulebook import SHIPPED_RULEBOOKS, rulebook_named
+from gateway.rules.books.documents import write_document
+from gateway.rules.books.rulebook import SHIPPED_RULEBOOKS, rulebook_named
+from gateway.rules.procedure.panels import Member
 from gateway.rules.trade import Side
 from gateway.v1 import law_pb2 as pb
 from gateway.v1.ruling_pb2 import Ruling

@@ -12,7 +12,7 @@ from gateway.client.desk import Desk
 from gateway.client.entries import Entries
 from gateway.client.law import Adoptions
 from gateway.errors import Unreachable
-from gateway.rules.documents import shipped_calendar, write_document
+from gateway.rules.books.documents import shipped_calendar, write_document
 from gateway.rules.ruling import Ground
 from gateway.rules.times import HOUR, MINUTE, parse_time
 from gateway.rules.trade import Side

@@ -9,7 +9,7 @@ import pytest
 
 from gateway.client.sync import sync
 from gateway.errors import BadInput
-from gateway.files.journal import OutputChanged, Place, open_journal
+from gateway.files.outputs.journal import OutputChanged, Place, open_journal
 from tests.linkage.routing import issue, read_fix, read_json, until
 from tests.support.cli import errata, errata_json
 

@@ -15,9 +15,9 @@ from gateway.engine import authorities
 from gateway.engine.authorities import Authorities, begin_rotation, retire, yet_to_move
 from gateway.engine.copies import clone_home
 from gateway.errors import BadInput, CheckFailed, Unreachable
+from gateway.pki import keys
+from gateway.pki.certificates import Authority, fingerprints
 from gateway.v1 import roster_pb2 as pb
-from gateway.wire import keys
-from gateway.wire.certificates import Authority, fingerprints
 from tests.support.cli import errata, errata_json
 from tests.support.stores import new_home
 from tests.support.trial import Trial

@@ -2,7 +2,7 @@ import pytest
 
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
-from gateway.wire import certificates, keys
+from gateway.pki import certificates, keys
 from tests.support.cli import errata
 from tests.support.stores import new_home
 

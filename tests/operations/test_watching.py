@@ -14,9 +14,9 @@ from gateway.client.events import Events
 from gateway.client.roster import Roster
 from gateway.engine import commands, follower
 from gateway.errors import Unreachable
+from gateway.pki import certificates
 from gateway.server.serving import Server
 from gateway.v1 import event_service_pb2 as api
-from gateway.wire import certificates
 from tests.support.cli import errata_json
 from tests.support.forking import Forked
 from tests.support.market import Market

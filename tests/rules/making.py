@@ -4,9 +4,9 @@ import tomllib
 from datetime import date, datetime
 from pathlib import Path
 
+from gateway.rules.books.rulebook import rulebook_for
 from gateway.rules.prices import decimal, parse_price
 from gateway.rules.quotes import Quote
-from gateway.rules.rulebook import rulebook_for
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
 from gateway.rules.times import NEW_YORK, parse_time
 from gateway.rules.trade import Trade

@@ -6,17 +6,17 @@ from typing import get_args
 
 import pytest
 
-from gateway.rules.appeals import check_appeal, check_further_appeal
+from gateway.rules.books.rulebook import rulebook_named
 from gateway.rules.checks import check_trade
 from gateway.rules.circumstance_checks import check_circumstances
 from gateway.rules.circumstances import Circumstances
 from gateway.rules.prices import parse_price
+from gateway.rules.procedure.appeals import check_appeal, check_further_appeal
+from gateway.rules.procedure.standing import PastRuling, check_supersedes
 from gateway.rules.quotes import Quote
 from gateway.rules.refusal import NotAllowed
 from gateway.rules.review import review
-from gateway.rules.rulebook import rulebook_named
 from gateway.rules.ruling import Ground
-from gateway.rules.standing import Recorded, check_supersedes
 from gateway.rules.terms import Criteria, Period, ReferenceTime
 from tests.rules.loading import book
 from tests.rules.making import CASES, DAY, SERIES, at, cases, quotes, record, ruling, summary, trade
@@ -80,7 +80,7 @@ def test_appeal(name):
 def test_later_review(name):
     case = LATER_REVIEWS[name]
     exchange = case.get("exchange", "XCBO")
-    history = [Recorded(ruling(exchange, *line.split()[:2]), line.endswith("by panel")) for line in case["history"]]
+    history = [PastRuling(ruling(exchange, *line.split()[:2]), line.endswith("by panel")) for line in case["history"]]
     assert answer(lambda: check_supersedes(history, ruling(exchange, *case["later"].split()))) == case["answer"]
 
 

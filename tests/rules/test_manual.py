@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from gateway.rules.documents import read_document
-from gateway.rules.own_provisions import with_own_provisions
-from gateway.rules.rulebook import SHIPPED_RULEBOOKS, read_rulebooks, rulebooks
+from gateway.rules.books.documents import read_document
+from gateway.rules.books.own_provisions import with_own_provisions
+from gateway.rules.books.rulebook import SHIPPED_RULEBOOKS, read_rulebooks, rulebooks
 from gateway.rules.times import HOUR
 from tests.rules.making import cases
 
@@ -39,7 +39,7 @@ def test_every_version_is_listed():
 
 
 def test_the_example_amendment_loads():
-    core = (files("gateway.rules") / "rulebooks" / "core.toml").read_text()
+    core = (files("gateway.rules.books") / "rulebooks" / "core.toml").read_text()
     own, example = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
     assert read_rulebooks({"core": core + example})[-1].rule.customer_window == HOUR
     assert with_own_provisions(SHIPPED_RULEBOOKS, read_document(own))[0].named("XISX/2027-01-04").rule.appeals.panels

@@ -15,10 +15,10 @@ from gateway.client.profile import Keys, Profile
 from gateway.client.roster import Roster
 from gateway.client.rulings import Rulings
 from gateway.errors import Unreachable
+from gateway.pki.certificates import Authority
+from gateway.pki.keys import new_tls_key
 from gateway.rules.times import MINUTE
 from gateway.v1 import event_service_pb2 as api
-from gateway.wire.certificates import Authority
-from gateway.wire.keys import new_tls_key
 from tests.support.refusals import refused
 
 OPEN = "/gateway.v1.EventService/OpenEvent"

@@ -10,6 +10,7 @@ from sqlmodel import SQLModel
 
 from gateway.errors import BadInput
 from gateway.store.database import Database, DatabaseInUse
+from gateway.store.db import table_of
 from gateway.store.faults import StorageFailed, describe
 from gateway.store.postgresql import flaw_of
 from gateway.store.schema import REVISION, migrate, revision_of
@@ -34,8 +35,8 @@ def test_the_migrations_make_the_tables_that_the_models_describe(database):
 
 def test_entries_and_attachments_cannot_be_changed(database):
     with database.writing() as db:
-        db.insert(EntryRow, [(0, b"first")])
-        db.insert(AttachmentRow, [(b"digest", b"first")])
+        db.insert(EntryRow, [dict(entry=0, content=b"first")])
+        db.insert(AttachmentRow, [dict(digest=b"digest", content=b"first")])
     changes = ["UPDATE {0} SET content = content", "DELETE FROM {0}"]
     if database.is_shared:
         changes += ["TRUNCATE {0}", "SET LOCAL session_replication_role = replica; DELETE FROM {0}"]
@@ -49,9 +50,9 @@ def test_entries_and_attachments_cannot_be_changed(database):
 
 @pytest.mark.parametrize("count", [1, 3, 500])
 def test_rows_come_back_as_they_went_in(database, count):
-    rows = [("tab\t \\N 'é' 100%", f"r{n}", 2**53 + n) for n in range(count)]
+    rows = [("tab\t \\N 'é' 100%", f"r{n}", 2**53 + n, 2) for n in range(count)]
     with database.writing() as db:
-        db.insert(CommandRow, rows)
+        db.insert_into(table_of(CommandRow), rows)
     with database.reading() as db:
         assert [tuple(row) for row in db.rows(select(CommandRow).order_by(CommandRow.entry))] == rows
         total = db.value(select(func.sum(CommandRow.entry)))
@@ -63,14 +64,14 @@ def test_a_reader_keeps_its_snapshot(database):
     with database.reading() as before:
         assert before.rows(select(EntryRow)) == []
         with database.writing() as db:
-            db.insert(EntryRow, [(0, b"first")])
+            db.insert(EntryRow, [dict(entry=0, content=b"first")])
         assert before.rows(select(EntryRow)) == []
 
 
 @pytest.mark.parametrize("count", [2, 50])
 def test_an_error_is_described_without_its_row(database, count):
     with pytest.raises(Exception, match=r"(?i)unique") as caught, database.writing() as db:
-        db.insert(CommandRow, [("XCBO", "A-MEMBER", 1)] * count)
+        db.insert(CommandRow, [dict(caller="XCBO", request_id="A-MEMBER", entry=1, level=2)] * count)
     assert ("A-MEMBER" in str(caught.value)) == database.is_shared
     assert "A-MEMBER" not in str(describe(caught.value))
     assert "db.py" in describe(caught.value)["where"]

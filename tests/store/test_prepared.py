@@ -7,7 +7,7 @@ from sqlmodel import col, select
 from gateway.store.database import Database
 from gateway.store.prepared import Prepared
 from gateway.store.schema import migrate
-from gateway.workflows.notices import RecipientRow
+from gateway.workflows.linkage.notices import RecipientRow
 from tests.support.stores import STORES, drop_database, new_database
 
 NOTICE = col(RecipientRow.notice)
@@ -22,7 +22,13 @@ def db(request, tmp_path):
     with Database(url or f"sqlite:///{tmp_path}/ledger.db") as database:
         migrate(database)
         with database.writing() as db:
-            db.insert(RecipientRow, [(n, "ROUTER1", 2**40 + n, n % 2 == 0, 0) for n in range(777)])
+            db.insert(
+                RecipientRow,
+                [
+                    dict(notice=n, recipient="ROUTER1", sequence=2**40 + n, completed=n % 2 == 0, mark=0)
+                    for n in range(777)
+                ],
+            )
             yield db
     drop_database(url)
 

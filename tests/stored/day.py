@@ -18,15 +18,15 @@ from gateway.files.circumstances import read_circumstances
 from gateway.files.quotes import read_quotes
 from gateway.files.trades import read_trades
 from gateway.rules.circumstances import ORDINARY, Circumstances, SettlementQuote
-from gateway.rules.panels import Motion
 from gateway.rules.prices import DOLLAR, decimal, parse_price
+from gateway.rules.procedure.panels import Motion
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.terms import Criteria, Period, ReferenceTime
 from gateway.rules.times import HOUR, MINUTE, SECOND, parse_time
 from gateway.rules.trade import Side
 from gateway.v1.ruling_pb2 import DUTY_NOTIFY_BUYER
 from gateway.wire.stated import Stated
-from gateway.workflows.desk.common import FILED_BY_A_PARTY
+from gateway.workflows.checks import FILED_BY_A_PARTY
 from tests.rules.making import DAY, SERIES, at, quotes, trade
 from tests.rules.test_cases import APPEALS, BANDS, GROUNDS, periods
 from tests.support import busy_day, desk, samples

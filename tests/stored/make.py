@@ -17,7 +17,7 @@ from unittest import mock
 from gateway.audit.export import export_ledger
 from gateway.client.appeals import Appeals
 from gateway.client.receipts import fetch_receipt
-from gateway.wire import certificates
+from gateway.pki import certificates
 from tests.stored.day import FOLLOWERS, FOUNDED, Day
 from tests.support import desk, samples
 from tests.support.busy_day import market_at

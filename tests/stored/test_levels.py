@@ -25,8 +25,8 @@ from gateway.client.linkage import Linkage
 from gateway.client.receipts import fetch_receipt
 from gateway.client.sync import sync
 from gateway.engine.home import Home
-from gateway.rules.panels import Motion
 from gateway.rules.prices import parse_price
+from gateway.rules.procedure.panels import Motion
 from gateway.rules.ruling import Outcome
 from gateway.rules.times import HOUR, parse_time
 from gateway.server.serving import Server

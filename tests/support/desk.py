@@ -2,9 +2,9 @@
 
 from gateway.client.appeals import Appeals
 from gateway.client.desk import Desk
-from gateway.rules.harmonised import Seat
-from gateway.rules.panels import Member, Motion
+from gateway.rules.books.provisions import Seat
 from gateway.rules.prices import parse_price
+from gateway.rules.procedure.panels import Member, Motion
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.times import MINUTE
 from gateway.rules.trade import Remedy, Side

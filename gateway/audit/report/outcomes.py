@@ -18,7 +18,7 @@ from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, Ruling
 from gateway.wire.entries import open_entry_as
 from gateway.workflows.events.uploads import STANDARD_MULTIPLIER
-from gateway.workflows.notices import NoticeRow, RecipientRow
+from gateway.workflows.linkage.notices import NoticeRow, RecipientRow
 from gateway.workflows.rulings import STANDING, RulingRow
 
 LARGEST_SHOWN = 10

@@ -13,9 +13,9 @@ from gateway.audit.report.subject import Subject, day_subject, event_subject
 from gateway.audit.verify import Demands, Verified, replayed
 from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput
+from gateway.pki.keys import save_file
 from gateway.rules.event_size import percent
 from gateway.rules.prices import dollars
-from gateway.wire.keys import save_file
 from gateway.wording import counted
 
 

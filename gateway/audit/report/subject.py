@@ -23,9 +23,9 @@ from gateway.rules.times import Nanos, iso_trade_date
 from gateway.store.db import Db
 from gateway.v1.event_pb2 import Event
 from gateway.wire.terms import decode_measure
-from gateway.workflows.events.draft import agreed_periods, event_measure
-from gateway.workflows.events.tables import LIVE, EventRow, SharedTradeRow
+from gateway.workflows.events.change import agreed_periods, event_measure
 from gateway.workflows.rulings import STANDING, RulingRow
+from gateway.workflows.tables.events import LIVE, EventRow, SharedTradeRow
 
 _SHARED_NAME = (col(SharedTradeRow.exchange), col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date))
 _RULED_NAME = (col(RulingRow.exchange), col(RulingRow.trade_id), col(RulingRow.trade_date))

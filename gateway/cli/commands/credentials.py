@@ -20,7 +20,7 @@ def encrypt_keys(
     as_json: Json = False,
 ) -> None:
     """Encrypt a folder's keys with the passphrase in ERRATA_KEY_PASSPHRASE_FILE or ERRATA_KEY_PASSPHRASE."""
-    from gateway.wire import keys
+    from gateway.pki import keys
 
     names = [path.name for path in keys.rewrite_keys(folder, encrypted=not remove)]
     done = f"{'Decrypted' if remove else 'Encrypted'} {' and '.join(names)} in {folder}."
@@ -36,7 +36,7 @@ def renew(
     """Renew a participant's certificate, for the same name and key."""
     from gateway.engine.authorities import Authorities
     from gateway.engine.home import Home
-    from gateway.wire.certificates import load_certificate
+    from gateway.pki.certificates import load_certificate
 
     files = Authorities.load(Home.load(home)).renew(certificate)
     end = load_certificate(certificate).not_valid_after_utc
@@ -73,7 +73,7 @@ def rotate_authority(
     """Make a new certificate authority, trusted beside the old one. Run again, it lists who has yet to move."""
     from gateway.engine import authorities
     from gateway.engine.home import Home
-    from gateway.wire.certificates import fingerprints
+    from gateway.pki.certificates import fingerprints
 
     if force and not retire:
         raise BadInput("--force goes with --retire")

@@ -13,8 +13,8 @@ from gateway.client.enrolment import Grant, check_request, compare_fingerprint, 
 from gateway.client.profile import AUTHORITY, REQUEST
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
-from gateway.wire.certificates import fingerprints
-from gateway.wire.key_requests import fingerprint, open_request
+from gateway.pki.certificates import fingerprints
+from gateway.pki.key_requests import fingerprint, open_request
 
 app = App()
 

@@ -13,12 +13,12 @@ from gateway.client.client import Client
 from gateway.client.entries import Entries
 from gateway.client.witness import cosigned_checkpoints
 from gateway.errors import BadInput
+from gateway.pki.folders import make_folder
+from gateway.pki.keys import save_file
 from gateway.rules.times import format_time
 from gateway.views.ledger import CHECKPOINT, key_rows
 from gateway.views.records import type_name
 from gateway.wire.entries import Recorded
-from gateway.wire.folders import make_folder
-from gateway.wire.keys import save_file
 from ledger.checkpoint import parse_checkpoint
 from ledger.errors import LedgerError
 from ledger.folder import read_checkpoint

@@ -11,9 +11,9 @@ from gateway.cli.output import Json, report
 from gateway.client.client import Client
 from gateway.client.receipts import fetch_receipt
 from gateway.errors import BadInput
+from gateway.pki.keys import load_file, save_file
 from gateway.rules.times import format_time
 from gateway.views.records import ENTRY, describe, type_name
-from gateway.wire.keys import load_file, save_file
 from gateway.wire.receipts import verify_receipt
 from ledger.errors import Malformed
 from ledger.note import Verifier

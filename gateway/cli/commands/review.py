@@ -115,8 +115,8 @@ def _fact_file(text: str) -> tuple[str, Path]:
 
 
 def _deliver(results: dict[str, list["Ruling"]], out: Path | None, as_json: bool) -> None:
-    from gateway.files.json_lines import json_lines
-    from gateway.files.tables import write_csv
+    from gateway.files.outputs.json_lines import json_lines
+    from gateway.files.outputs.tables import write_csv
 
     rulings = list(chain.from_iterable(zip(*results.values(), strict=True)))
     if out is not None:

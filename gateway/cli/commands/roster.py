@@ -13,9 +13,9 @@ from gateway.client.client import Client
 from gateway.client.enrolment import Grant, check_request
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
+from gateway.pki.key_requests import fingerprint, open_request
 from gateway.v1.roster_pb2 import KeyRequest
 from gateway.views.ledger import PARTICIPANT
-from gateway.wire.key_requests import fingerprint, open_request
 
 app = App()
 

@@ -22,10 +22,10 @@ from gateway.cli.rulebook_view import (
 )
 from gateway.client.law import Adoptions
 from gateway.errors import BadInput
+from gateway.files.outputs.tables import replacing
 from gateway.files.provisions import starting_file, version_named
-from gateway.files.tables import replacing
-from gateway.rules.exchanges import EXCHANGES
-from gateway.rules.rulebook import SHIPPED_RULEBOOKS, Rulebooks
+from gateway.rules.books.exchanges import EXCHANGES
+from gateway.rules.books.rulebook import SHIPPED_RULEBOOKS, Rulebooks
 from gateway.rules.times import trade_date
 
 app = App()

@@ -13,8 +13,8 @@ from gateway.cli.output import Json, report, warn
 from gateway.cli.rulings_view import show_rulings
 from gateway.client.rulings import Rulings
 from gateway.errors import BadInput
-from gateway.files.symbols import read_series
-from gateway.files.tables import write_csv
+from gateway.files.cells.symbols import read_series
+from gateway.files.outputs.tables import write_csv
 from gateway.views.recorded import FLAT_COLUMNS, RECORDED, RecordedRow, flat
 
 app = App()

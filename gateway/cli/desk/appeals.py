@@ -18,8 +18,8 @@ from gateway.cli.file_options import Timezone, choice, optional_time
 from gateway.cli.output import Json, report, say, show
 from gateway.client.appeals import Appeals
 from gateway.errors import BadInput
-from gateway.rules.harmonised import Seat
-from gateway.rules.panels import Member, Motion
+from gateway.rules.books.provisions import Seat
+from gateway.rules.procedure.panels import Member, Motion
 from gateway.rules.ruling import Outcome
 from gateway.rules.trade import Side
 from gateway.v1.appeal_pb2 import AppealDecided

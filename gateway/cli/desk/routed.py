@@ -32,7 +32,7 @@ def file(
     as_json: Json = False,
 ) -> None:
     """File routed trades with the exchange that executed them. The gateway's clock is the time of receipt."""
-    from gateway.files.records import read_records
+    from gateway.files.columns.records import read_records
 
     chosen, routed = choice("ground", ground, Ground), read_records(fills, RoutedFill, options)
     if not routed:

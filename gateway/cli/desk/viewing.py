@@ -13,7 +13,7 @@ from gateway.client.client import Client
 from gateway.client.desk import Desk
 from gateway.client.desk_queue import desk_queue
 from gateway.client.follow_up import FollowUp
-from gateway.files.tables import write_csv
+from gateway.files.outputs.tables import write_csv
 from gateway.rules.prices import dollars
 from gateway.rules.times import SECOND, format_time
 from gateway.views.desk import FEE, MEMBER

@@ -12,7 +12,7 @@ from gateway.cli.output import Json, say
 from gateway.cli.rulings_view import show_rulings
 from gateway.client.events import Events
 from gateway.errors import BadInput
-from gateway.files.symbols import read_root
+from gateway.files.cells.symbols import read_root
 from gateway.rules.prices import parse_price
 from gateway.rules.terms import Criteria, Period
 from gateway.views.events import drill_notice

@@ -12,7 +12,7 @@ from gateway.cli.output import Json, report, show
 from gateway.client.client import Client
 from gateway.client.prices import WORKSHEET_COLUMNS, Prices
 from gateway.errors import BadInput
-from gateway.files.tables import write_csv
+from gateway.files.outputs.tables import write_csv
 from gateway.views.events import PRICE
 
 app = App()

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from gateway.client import profile as names
 from gateway.client.profile import Keys, Profile
-from gateway.wire.folders import locked, move_file, passphrase_of
-from gateway.wire.keys import load_signing_key, load_tls_key, save_file, save_key
+from gateway.pki.folders import locked, move_file, passphrase_of
+from gateway.pki.keys import load_signing_key, load_tls_key, save_file, save_key
 
 _NEXT = {names.SIGNING_KEY: "signing.next.key", names.TLS_KEY: "tls.next.key", names.CERTIFICATE: "tls.next.pem"}
 _ACCEPTED = "tls.accepted.pem"

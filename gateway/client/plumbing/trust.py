@@ -11,7 +11,7 @@ from gateway.client import profile as names
 from gateway.client.errors import Forked
 from gateway.client.profile import Profile
 from gateway.errors import BadInput, CheckFailed
-from gateway.wire.keys import save_file
+from gateway.pki.keys import save_file
 from ledger import disk, merkle
 from ledger.checkpoint import Checkpoint, check_extends, open_checkpoint
 from ledger.errors import BadProof, LedgerError

@@ -2,13 +2,13 @@
 
 from datetime import date
 
-from gateway.rules.calendar import Calendar
+from gateway.rules.books.calendar import Calendar
+from gateway.rules.books.earlier import Earlier
 from gateway.rules.case import Case
-from gateway.rules.deadlines import Deadline, catastrophic_deadline, filing_deadline, untimely
-from gateway.rules.earlier.provisions import Earlier
+from gateway.rules.grounds.scope import by_officer
 from gateway.rules.levels import OFFICERS_REVIEW
+from gateway.rules.procedure.deadlines import Deadline, catastrophic_deadline, filing_deadline, untimely
 from gateway.rules.ruling import Ground, Ruling
-from gateway.rules.scope import by_officer
 from gateway.rules.times import clock_time, format_span, trade_date
 from gateway.rules.trade import Trade
 

@@ -3,17 +3,17 @@
 from bisect import bisect_left
 from operator import attrgetter
 
+from gateway.rules.books.earlier import Earlier, FairValue
+from gateway.rules.books.values import Table
 from gateway.rules.case import Case, Theoretical
-from gateway.rules.deadlines import class_close
 from gateway.rules.earlier.price import earlier_price, quote_following
-from gateway.rules.earlier.provisions import Earlier, FairValue
-from gateway.rules.obvious_error import Claim
+from gateway.rules.grounds.obvious_error import Claim
+from gateway.rules.grounds.remedies import price_test
+from gateway.rules.grounds.theoretical_price import shown
 from gateway.rules.prices import Price, dollars
-from gateway.rules.remedies import price_test
-from gateway.rules.rulebook_values import Table
+from gateway.rules.procedure.deadlines import class_close
 from gateway.rules.ruling import Ground, Outcome, Ruling
 from gateway.rules.series import parse_series
-from gateway.rules.theoretical_price import shown
 from gateway.rules.times import day_start, format_span
 from gateway.rules.trade import ClassKind, Side, Trade
 

@@ -1,8 +1,8 @@
 """Trades in a series that had no bid, when a strike nearer the money had none either."""
 
+from gateway.rules.books.earlier import NoBid
 from gateway.rules.case import Case
-from gateway.rules.earlier.provisions import NoBid
-from gateway.rules.market import standing_quotes
+from gateway.rules.grounds.market import standing_quotes
 from gateway.rules.prices import dollars
 from gateway.rules.quotes import Quote
 from gateway.rules.ruling import Outcome, Ruling

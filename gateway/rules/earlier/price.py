@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from gateway.rules.books.earlier import Earlier
 from gateway.rules.case import Case, Theoretical
 from gateway.rules.circumstances import ORDINARY
-from gateway.rules.earlier.provisions import Earlier
+from gateway.rules.grounds.market import market_before
+from gateway.rules.grounds.theoretical_price import by_official, from_quote, not_used, settlement_quote, shown
 from gateway.rules.levels import QUOTE_IMMEDIATELY_FOLLOWING
-from gateway.rules.market import market_before
 from gateway.rules.prices import dollars
 from gateway.rules.quotes import Quote
-from gateway.rules.theoretical_price import by_official, from_quote, not_used, settlement_quote, shown
 from gateway.rules.times import HOUR, SECOND, Nanos, day_start, trade_date
 
 # The text gives no time. An update within this follows the trade; failing one, the quote that stood still stands.

@@ -1,14 +1,14 @@
 """Adjusting or busting under Cboe 6.25, C2 6.15 and Arca 6.87 as they stood before 8 May 2015."""
 
+from gateway.rules.books.earlier import Earlier
 from gateway.rules.case import Case, Theoretical
 from gateway.rules.earlier.price import earlier_price, priced_from_next_quote
-from gateway.rules.earlier.provisions import Earlier
-from gateway.rules.obvious_error import Claim
+from gateway.rules.grounds.obvious_error import Claim
+from gateway.rules.grounds.remedies import adjust, price_test
+from gateway.rules.grounds.scope import by_officer
+from gateway.rules.grounds.theoretical_price import settlement_quote
 from gateway.rules.prices import Price, dollars
-from gateway.rules.remedies import adjust, price_test
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
-from gateway.rules.scope import by_officer
-from gateway.rules.theoretical_price import settlement_quote
 from gateway.rules.times import format_span
 from gateway.rules.trade import Side
 

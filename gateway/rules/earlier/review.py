@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 
+from gateway.rules.books.earlier import Earlier
 from gateway.rules.case import Case
-from gateway.rules.deadlines import untimely
 from gateway.rules.earlier.deadlines import late_opening_deadline, lateness
 from gateway.rules.earlier.fair_value import below_intrinsic_value, fair_value_remedy
 from gateway.rules.earlier.no_bid import no_bid
 from gateway.rules.earlier.price import earlier_price
-from gateway.rules.earlier.provisions import Earlier
 from gateway.rules.earlier.remedies import adjust_or_bust, catastrophic_error, late_opening_claim
-from gateway.rules.mutual_agreement import mutual_agreement
-from gateway.rules.obvious_error import Claim
-from gateway.rules.other_grounds import chosen_remedies, malfunction, no_such_ground, restricted_series
+from gateway.rules.grounds.mutual_agreement import mutual_agreement
+from gateway.rules.grounds.obvious_error import Claim
+from gateway.rules.grounds.other_grounds import chosen_remedies, malfunction, no_such_ground, restricted_series
+from gateway.rules.grounds.scope import in_limit_state, out_of_scope
+from gateway.rules.grounds.underlying import tested_print_claim, tested_quote_claim
+from gateway.rules.procedure.deadlines import untimely
 from gateway.rules.ruling import Ground, Outcome, Ruling
-from gateway.rules.scope import in_limit_state, out_of_scope
 from gateway.rules.trade import Remedy
-from gateway.rules.underlying import tested_print_claim, tested_quote_claim
 
 
 def earlier_ruling(case: Case, earlier: Earlier) -> Ruling:

@@ -1,8 +1,8 @@
 """Issues participants' TLS certificates. One grants nothing until its key is on the roster."""
 
+from gateway.pki.key_requests import read_tls_key
 from gateway.server.routes import Backend, Peer, serves
 from gateway.v1 import roster_pb2 as pb
-from gateway.wire.key_requests import read_tls_key
 from gateway.wire.values import check_name
 from gateway.workflows.refusals import checking
 

@@ -8,11 +8,11 @@ from typing import Any
 from sqlalchemy import Index, bindparam, false, true, update
 from sqlmodel import SQLModel, col, select
 
-from gateway.rules import appeals as rule
-from gateway.rules.law import Law
+from gateway.rules.books.law import Law
 from gateway.rules.levels import DATES_IN_ORDER
+from gateway.rules.procedure import appeals as rule
 from gateway.rules.times import Nanos, format_time, new_york_time, trade_date
-from gateway.store.db import int64
+from gateway.store.db import copied, int64
 from gateway.store.entries import read_records
 from gateway.v1 import appeal_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role
@@ -22,8 +22,7 @@ from gateway.wire.effects import CHANGES, DETERMINATIONS
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import SIDE, TradeName, decode_ruling, name_of
 from gateway.wire.values import check_reason
-from gateway.workflows.desk.closures import calendar_of
-from gateway.workflows.desk.common import (
+from gateway.workflows.checks import (
     READERS,
     RULINGS_MAX,
     by_the_rule,
@@ -32,6 +31,7 @@ from gateway.workflows.desk.common import (
     storable,
     visible_to,
 )
+from gateway.workflows.closures import calendar_of
 from gateway.workflows.desk.orders import require_one_fate
 from gateway.workflows.law import law_of
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
@@ -149,8 +149,8 @@ def withdraw_appeal(state: State, call: Call, request: pb.WithdrawAppealRequest)
 
 @applies(pb.AppealRequested)
 def apply_requested(state: State, entries: Sequence[Recorded[pb.AppealRequested]]) -> None:
-    rows = [(entry, a.exchange, a.ruling, a.appellant, not a.panel, False, None) for entry, _, _, a in entries]
-    state.db.insert(AppealRow, rows)
+    rows = [dict(copied(a, "exchange ruling appellant"), entry=n, further=not a.panel) for n, _, _, a in entries]
+    state.db.insert(AppealRow, [dict(row, withdrawn=False, decision=None) for row in rows])
 
 
 @applies(pb.AppealWithdrawn)

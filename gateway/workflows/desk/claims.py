@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import bindparam, or_, update
 from sqlmodel import col, select
 
-from gateway.rules.standing import MANDATORY
-from gateway.store.db import in_parts
+from gateway.rules.procedure.standing import MANDATORY
+from gateway.store.db import copied, in_parts
 from gateway.store.prepared import Prepared
 from gateway.v1 import desk_pb2 as pb
 from gateway.v1.event_pb2 import Stage
@@ -19,16 +19,16 @@ from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.entries import Recorded
 from gateway.wire.events import is_drill
 from gateway.wire.official_prices import price_fields
-from gateway.wire.trades import GROUND, TradeName, name_of
-from gateway.workflows.desk.common import storable, visible_to
-from gateway.workflows.desk.tables import ClaimRow, FilingRow
-from gateway.workflows.events.draft import load_event
-from gateway.workflows.events.tables import LIVE, SharedTradeRow
+from gateway.wire.trades import GROUND, TradeName, name_of, trade_columns
+from gateway.workflows.checks import storable, visible_to
+from gateway.workflows.events.change import load_event
 from gateway.workflows.events.trades import NO_STANDING_RULING
 from gateway.workflows.paging import number_in
 from gateway.workflows.refusals import NotFound
 from gateway.workflows.registry import applies
 from gateway.workflows.state import State
+from gateway.workflows.tables.desk import ClaimRow, FilingRow
+from gateway.workflows.tables.events import LIVE, SharedTradeRow
 
 PREFIX = "F-"
 # A ruling on these grounds can follow an event's, so the event's ruling releases the claim and does not settle it.
@@ -144,7 +144,8 @@ def take_step(claim: pb.ClaimState, entry: int, taken: pb.StepTaken) -> None:
 
 @applies(pb.FilingOpened)
 def apply_opened(state: State, entries: Sequence[Recorded[pb.FilingOpened]]) -> None:
-    state.db.insert(FilingRow, [(each.entry, each.record.exchange, each.record.ground, b"") for each in entries])
+    rows = [dict(copied(each.record, "exchange ground"), entry=each.entry, quotes=b"") for each in entries]
+    state.db.insert(FilingRow, rows)
 
 
 @applies(pb.QuotesAttached)
@@ -159,9 +160,9 @@ def apply_filed(state: State, entries: Sequence[Recorded[pb.TradeFiled]]) -> Non
     rows = []
     for entry, time, _, filed in entries:
         trade, content = filed.trade, pb.ClaimState(claim=entry, entered_at=time, filed=filed).SerializeToString()
-        named = (entry, entry_of_filing(filed.filing), trade.exchange, filed.ground, *name_of(trade), trade.complex_id)
-        parties = (trade.buyer_firm, trade.seller_firm, customer_firm(trade))
-        rows.append((*named, *parties, ordered_at(trade), None, content))
+        row = trade_columns(trade) | copied(trade, "complex_id buyer_firm seller_firm")
+        row.update(entry=entry, filing=entry_of_filing(filed.filing), ground=filed.ground, closed=None, content=content)
+        rows.append(dict(row, customer_firm=customer_firm(trade), ordered_at=ordered_at(trade)))
     state.db.insert(ClaimRow, rows)
 
 

@@ -6,13 +6,13 @@ from google.protobuf.message import Message
 from sqlalchemy import delete
 from sqlmodel import SQLModel, col, select
 
-from gateway.rules.charges import charged_once, error_found, filer, request_in_a_file
+from gateway.rules.grounds.charges import charged_once, error_found, filer, request_in_a_file
 from gateway.rules.levels import ONE_FEE_A_REQUEST
 from gateway.rules.prices import dollars
 from gateway.rules.ruling import Ruling as Finding
 from gateway.rules.times import HOUR
 from gateway.rules.trade import Trade as Executed
-from gateway.store.db import int64
+from gateway.store.db import Row, int64
 from gateway.store.entries import read_records
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
@@ -21,11 +21,11 @@ from gateway.v1.roster_pb2 import Participant
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Side, Trade
 from gateway.wire.entries import M, Recorded
-from gateway.wire.trades import TRADE, decode_ruling, name_of
+from gateway.wire.trades import TRADE, decode_ruling, trade_columns
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
+from gateway.workflows.checks import READERS, spell, visible_to
 from gateway.workflows.desk.appeals import BEFORE_A_PANEL, AppealRow, appeals_of
 from gateway.workflows.desk.claims import entry_of_filing
-from gateway.workflows.desk.common import READERS, spell, visible_to
 from gateway.workflows.law import law_of
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import Invalid, NotNow, checking
@@ -184,13 +184,6 @@ def _firm(trade: Trade, side: Side.ValueType) -> str:
     return {Side.SIDE_BUYER: trade.buyer_firm, Side.SIDE_SELLER: trade.seller_firm}.get(side, "")
 
 
-def _row(entry: int, ruling: int, trade: Trade, firm: str, amount: int, paragraph: str) -> tuple[int, str, str, bytes]:
-    fee = pb.Fee(
-        exchange=trade.exchange,
-        ruling=ruling,
-        firm=firm,
-        amount=amount,
-        paragraph=paragraph,
-        **name_of(trade)._asdict(),
-    )
-    return entry, trade.exchange, firm, fee.SerializeToString()
+def _row(entry: int, ruling: int, trade: Trade, firm: str, amount: int, paragraph: str) -> Row:
+    fee = pb.Fee(ruling=ruling, firm=firm, amount=amount, paragraph=paragraph, **trade_columns(trade))
+    return dict(entry=entry, exchange=trade.exchange, firm=firm, content=fee.SerializeToString())

@@ -15,27 +15,27 @@ from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.methods import ROWS_MAX
 from gateway.wire.trades import GROUND, TRADE, TradeName, name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
-from gateway.workflows.desk import claims as table
-from gateway.workflows.desk.bench import Bench
-from gateway.workflows.desk.claims import claims_on, claims_where, is_open, load_filing, mark_waiting
-from gateway.workflows.desk.common import (
+from gateway.workflows.checks import (
     FILED_BY_A_PARTY,
     READERS,
     accept_ground,
-    accept_own_trades,
     by_the_rule,
     require_official,
     spell,
     visible_to,
 )
-from gateway.workflows.desk.linkage_answers import with_linkage_filings
+from gateway.workflows.desk import claims as table
+from gateway.workflows.desk.claims import claims_on, claims_where, is_open, load_filing, mark_waiting
 from gateway.workflows.desk.orders import require_every_leg
 from gateway.workflows.desk.quotes import stored_batches
-from gateway.workflows.desk.tables import ClaimRow
+from gateway.workflows.desk.review import DeskReview
+from gateway.workflows.linkage.answers import with_linkage_filings
+from gateway.workflows.own_trades import accept_own_trades
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import answers, decides
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.desk import ClaimRow
 
 _Earlier = list[tuple[pb.ClaimState, Trade]]
 
@@ -52,7 +52,7 @@ def file_trades(state: State, call: Call, request: api.FileTradesRequest) -> lis
     new = [(trade, linkage) for trade, linkage in given if _is_new(trade, earlier[name_of(trade)], request.filing)]
     if not new:
         return []
-    bench = Bench(state, ground, [trade for trade, _ in new])
+    review = DeskReview(state, ground, [trade for trade, _ in new])
     require_every_leg(state, ground, [trade for trade, _ in new], request.filing)
     filing = request.filing or f"{table.PREFIX}{call.entry + 1}"
     common = {"filing": filing, "ground": request.ground, "official": request.official}
@@ -61,12 +61,12 @@ def file_trades(state: State, call: Call, request: api.FileTradesRequest) -> lis
         received_at = trade.filed_at or call.now
         with by_the_rule(spell(trade)):
             received = trade._replace(filed_at=received_at) if trade.filed_by else trade
-            _check_claim(bench, received)
+            _check_claim(review, received)
             filed = pb.TradeFiled(
                 trade=TRADE.encode(received),
                 received_at=received_at,
                 receipt_claimed=trade.filed_at is not None and linkage is None,
-                due_at=bench.due_at(received),
+                due_at=review.due_at(received),
                 linkage_filing=linkage,
                 **common,  # type: ignore[arg-type]
             )
@@ -129,14 +129,14 @@ def _is_new(trade: Trade, earlier: _Earlier, filing: str) -> bool:
     return True
 
 
-def _check_claim(bench: Bench, trade: Trade) -> None:
+def _check_claim(review: DeskReview, trade: Trade) -> None:
     """Refuses a claim that no later step could make fit to rule."""
-    if trade.filed_by is None and bench.ground in FILED_BY_A_PARTY:
+    if trade.filed_by is None and review.ground in FILED_BY_A_PARTY:
         raise Invalid("INVALID_TRADE", f"{spell(trade)}: filed_by is needed, to say which party filed")
     check_trade(trade)
-    bench.history(trade).require_same_trade(trade)
-    if bench.ground is not Ground.MUTUAL_AGREEMENT:
+    review.history(trade).require_same_trade(trade)
+    if review.ground is not Ground.MUTUAL_AGREEMENT:
         return
-    (ruling,) = bench.review([trade._replace(buyer_confirmed=True, seller_confirmed=True, agreed_price_permitted=True)])
+    (ruling,) = review.find([trade._replace(buyer_confirmed=True, seller_confirmed=True, agreed_price_permitted=True)])
     if ruling.outcome is Outcome.NOT_REVIEWABLE:
         raise Invalid("AGREEMENT_INCOMPLETE", f"{spell(trade)}: {ruling.explanation} See {ruling.paragraph}")

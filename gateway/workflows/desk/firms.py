@@ -15,18 +15,18 @@ from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Trade
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
+from gateway.workflows.checks import RULINGS_MAX
 from gateway.workflows.desk import claims
 from gateway.workflows.desk.claims import claims_where
-from gateway.workflows.desk.common import RULINGS_MAX
-from gateway.workflows.desk.tables import ClaimRow
-from gateway.workflows.events.draft import agreed_periods, load_event
-from gateway.workflows.events.tables import LIVE, SharedTradeRow
+from gateway.workflows.events.change import agreed_periods, load_event
 from gateway.workflows.events.trades import NO_STANDING_RULING, POSITION
 from gateway.workflows.paging import position_after
 from gateway.workflows.refusals import Invalid, checking
 from gateway.workflows.registry import answers
 from gateway.workflows.rulings import RulingRow, ruling_state
 from gateway.workflows.state import State
+from gateway.workflows.tables.desk import ClaimRow
+from gateway.workflows.tables.events import LIVE, SharedTradeRow
 
 # The trades of one page, and the position of the last row looked at if the page was full.
 _Page = tuple[list[pb.FirmTrade], int | None]

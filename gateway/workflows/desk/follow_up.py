@@ -15,9 +15,9 @@ from gateway.v1.ruling_pb2 import Duty, Ruling
 from gateway.wire.effects import LATER_DUTIES, duty_done, set_duties
 from gateway.wire.entries import Recorded, open_entry_as
 from gateway.wire.methods import ROWS_MAX
+from gateway.workflows.checks import READERS, require_official, require_past, storable, visible_to
 from gateway.workflows.desk.appeals import appeals_of, require_made_by
-from gateway.workflows.desk.common import READERS, require_official, require_past, storable, visible_to
-from gateway.workflows.events.draft import load_event
+from gateway.workflows.events.change import load_event
 from gateway.workflows.law import law_of, require_level
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, check_count

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from sqlalchemy import bindparam
 from sqlmodel import col, select
 
-from gateway.rules import standing
-from gateway.rules.law import Law
+from gateway.rules.books.law import Law
+from gateway.rules.procedure import standing
 from gateway.rules.ruling import Ruling
 from gateway.rules.trade import Trade
 from gateway.store.entries import read_records
@@ -17,7 +17,7 @@ from gateway.v1 import ruling_pb2
 from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import TRADE, TradeName, decode_ruling, name_of
-from gateway.workflows.desk.common import spell
+from gateway.workflows.checks import spell
 from gateway.workflows.refusals import NotNow
 from gateway.workflows.rulings import RulingRow
 from gateway.workflows.state import State
@@ -37,7 +37,7 @@ _ON_TRADES = Prepared(
 @dataclass
 class History:
     messages: list[ruling_pb2.Ruling] = field(default_factory=list)
-    rulings: list[standing.Recorded] = field(default_factory=list)
+    rulings: list[standing.PastRuling] = field(default_factory=list)
     standing: Recorded[ruling_pb2.Ruling] | None = None
 
     def require_same_trade(self, trade: Trade) -> None:
@@ -66,7 +66,7 @@ def histories(state: State, exchange: str, names: Iterable[TradeName]) -> defaul
         told = (row.buyer_notified_at, row.seller_notified_at)
         history.messages.append(recorded.record)
         history.rulings.append(
-            standing.Recorded(decode_ruling(recorded.record), row.by_panel, None if None in told else max(told))
+            standing.PastRuling(decode_ruling(recorded.record), row.by_panel, None if None in told else max(told))
         )
         if row.standing:
             history.standing = recorded

@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeAlias
 from sqlalchemy import Index
 from sqlmodel import SQLModel, col, select
 
-from gateway.rules.complex_orders import busted, legs_are_tied
+from gateway.rules.grounds.complex_orders import busted, legs_are_tied
 from gateway.rules.levels import WHOLE_COMPLEX_ORDERS
 from gateway.rules.ruling import Ground
 from gateway.rules.ruling import Ruling as Finding
 from gateway.rules.trade import Trade
-from gateway.store.db import int64
+from gateway.store.db import copied, int64
 from gateway.store.entries import read_records
 from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, SOURCE_PANEL, Ruling
@@ -20,12 +20,12 @@ from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import GROUND, TRADE, TradeName, name_of, order_of
 from gateway.workflows.desk.claims import claims_where, is_open
-from gateway.workflows.desk.tables import ClaimRow
 from gateway.workflows.law import law_of
 from gateway.workflows.refusals import NotNow, OverLimit
 from gateway.workflows.registry import applies
 from gateway.workflows.rulings import standing_rulings
 from gateway.workflows.state import State
+from gateway.workflows.tables.desk import ClaimRow
 
 # Trades in one order, so that it always fits one command.
 LEGS_MAX = 400
@@ -146,7 +146,7 @@ def require_one_fate(state: State, rulings: Sequence[Ruling], appealed: Collecti
 def apply_legs(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
     if not entries[0].record.event and law_of(state).level >= WHOLE_COMPLEX_ORDERS:
         legs = [(entry, r.trade) for entry, _, _, r in entries if r.trade.complex_id and not r.filing]
-        state.db.insert(LegRow, [(entry, trade.exchange, trade.complex_id) for entry, trade in legs])
+        state.db.insert(LegRow, [dict(copied(trade, "exchange complex_id"), entry=entry) for entry, trade in legs])
 
 
 def _decided(state: State, exchange: str, names: Iterable[TradeName]) -> dict[TradeName, Ruling]:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from gateway.rules import panels as rule
-from gateway.rules.harmonised import Seat
-from gateway.rules.law import Law
+from gateway.rules.books.law import Law
+from gateway.rules.books.own_provisions import PANEL_MEMBERS_MAX
+from gateway.rules.books.provisions import Seat
 from gateway.rules.levels import ONE_FEE_A_REQUEST, RECORDED_LAW
-from gateway.rules.own_provisions import PANEL_MEMBERS_MAX
+from gateway.rules.procedure import panels as rule
 from gateway.rules.ruling import Ruling
 from gateway.rules.text import REASON_MAX
 from gateway.store.entries import read_records
@@ -19,6 +19,7 @@ from gateway.wire.codec import EnumCodec
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import OUTCOME, decode_ruling, encode_ruling, name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
+from gateway.workflows.checks import by_the_rule, require_official
 from gateway.workflows.desk.appeals import (
     BEFORE_A_PANEL,
     BEYOND_THE_PANELS,
@@ -27,7 +28,6 @@ from gateway.workflows.desk.appeals import (
     require_changeable,
     under_appeal,
 )
-from gateway.workflows.desk.common import by_the_rule, require_official
 from gateway.workflows.desk.fees import charge_appeals, settle_charges
 from gateway.workflows.desk.orders import require_one_fate
 from gateway.workflows.law import law_of, require_level

@@ -7,7 +7,7 @@ from sqlalchemy import bindparam
 from sqlmodel import Field, SQLModel, col, select
 
 from gateway.rules.quotes import QuoteBook, QuoteColumns
-from gateway.store.db import int64
+from gateway.store.db import copied, int64
 from gateway.store.entries import read_record, read_request
 from gateway.store.prepared import Prepared
 from gateway.v1 import desk_pb2 as pb
@@ -69,7 +69,7 @@ def store_quotes(state: State, call: Call, request: api.StoreQuotesRequest) -> l
 def apply_stored(state: State, entries: Sequence[Recorded[pb.QuotesStored]]) -> None:
     for _, _, _, batch in entries:
         digest = read_record(state.db, batch.command, Command).record.request_digest
-        state.db.insert(QuoteBatchRow, [(batch.exchange, batch.batch_id, batch.command, digest)])
+        state.db.insert(QuoteBatchRow, [dict(copied(batch, "exchange batch_id command"), request_digest=digest)])
 
 
 def stored_batches(state: State, exchange: str, batch_ids: Sequence[str]) -> list[Any]:

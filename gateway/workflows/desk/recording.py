@@ -9,20 +9,20 @@ from gateway.v1.roster_pb2 import Role
 from gateway.wire.effects import CHANGES
 from gateway.wire.methods import BATCH_TRADES_MAX
 from gateway.wire.trades import GROUND
-from gateway.workflows.desk.bench import Bench
-from gateway.workflows.desk.common import (
+from gateway.workflows.checks import (
     RULINGS_MAX,
     accept_ground,
-    accept_own_trades,
     by_the_rule,
     require_official,
     spell,
 )
 from gateway.workflows.desk.fees import settle_charges, with_one_charge
-from gateway.workflows.desk.linkage_answers import with_linkage_filings
 from gateway.workflows.desk.orders import after_their_orders, require_every_leg, require_one_fate
 from gateway.workflows.desk.quotes import quote_book
+from gateway.workflows.desk.review import DeskReview
 from gateway.workflows.desk.stated import accept_stated, with_stated_price, write_stated
+from gateway.workflows.linkage.answers import with_linkage_filings
+from gateway.workflows.own_trades import accept_own_trades
 from gateway.workflows.refusals import check_count
 from gateway.workflows.registry import decides
 from gateway.workflows.rulings import record_rulings
@@ -42,34 +42,34 @@ def record_stated(state: State, call: Call, request: api.RecordRulingsRequest) -
     ground, stated = accept_ground(request.ground), [each.ruling for each in request.rulings]
     given = accept_own_trades(state, call, [*(each.trade for each in request.rulings), *request.concurrent])
     trades = [trade for trade, _ in with_linkage_filings(state, ground, given[: len(stated)])]
-    bench = Bench(state, ground, trades, request.batch_ids)
+    review = DeskReview(state, ground, trades, request.batch_ids)
     for trade, ruling in zip(trades, stated, strict=True):
         accept_stated(ground, trade, ruling)
         with by_the_rule(spell(trade)):
             check_trade(trade)
-    trades = [bench.acted_on(with_stated_price(bench, *each), call.now) for each in zip(trades, stated, strict=True)]
+    trades = [review.acted_on(with_stated_price(review, *each), call.now) for each in zip(trades, stated, strict=True)]
     with by_the_rule():
-        found = bench.review(trades + given[len(stated) :])
+        found = review.find(trades + given[len(stated) :])
     require_every_leg(state, ground, trades)
     computed = with_one_charge(
         state, after_their_orders(state, ground, found[: len(trades)]), "", lambda: found[len(trades) :]
     )
     rulings = [
-        write_stated(bench, ours, theirs, request.official)
+        write_stated(review, ours, theirs, request.official)
         for trade, ours, theirs in zip(trades, computed, stated, strict=True)
-        if not _is_recorded(bench, trade, theirs, ours.ground)
+        if not _is_recorded(review, trade, theirs, ours.ground)
     ]
     require_one_fate(state, rulings)
     settle_charges(state, call.entry + 1, rulings)
     return record_rulings(state, call.entry + 1, rulings)
 
 
-def _is_recorded(bench: Bench, trade: Trade, stated: StatedRuling, computed_on: Ground) -> bool:
-    history = bench.history(trade)
+def _is_recorded(review: DeskReview, trade: Trade, stated: StatedRuling, computed_on: Ground) -> bool:
+    history = review.history(trade)
     history.require_same_trade(trade)
     quantity = (stated.affected_quantity or trade.quantity) if stated.outcome in CHANGES else 0
     grounds, this = (
-        {*map(GROUND.encode, (bench.ground, computed_on))},
+        {*map(GROUND.encode, (review.ground, computed_on))},
         (stated.outcome, stated.adjusted_price, quantity),
     )
     return any(

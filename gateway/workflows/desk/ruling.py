@@ -17,10 +17,9 @@ from gateway.v1 import ruling_pb2
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.trades import GROUND, TRADE, order_of
 from gateway.wire.values import check_time
+from gateway.workflows.checks import READERS, RULINGS_MAX, by_the_rule, require_official, spell
 from gateway.workflows.desk import claims as table
-from gateway.workflows.desk.bench import Bench
 from gateway.workflows.desk.claims import Filing, claims_where, in_filing, is_open, load_filing, mark_waiting
-from gateway.workflows.desk.common import READERS, RULINGS_MAX, by_the_rule, require_official, spell
 from gateway.workflows.desk.fees import settle_charges, with_one_charge
 from gateway.workflows.desk.orders import (
     LEGS_MAX,
@@ -30,8 +29,8 @@ from gateway.workflows.desk.orders import (
     tied_orders,
 )
 from gateway.workflows.desk.quotes import quote_book
+from gateway.workflows.desk.review import DeskReview
 from gateway.workflows.desk.stated import accept_stated, with_stated_price, write_stated
-from gateway.workflows.desk.tables import ClaimRow
 from gateway.workflows.paging import (
     CLAIMS_RULED_AT_ONCE,
     next_token,
@@ -42,6 +41,7 @@ from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, c
 from gateway.workflows.registry import answers, decides
 from gateway.workflows.rulings import STANDING, RulingRow, record_rulings, ruling_state
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.desk import ClaimRow
 
 # Wider than any rulebook's span of a burst, which the rule then applies exactly.
 _BURST_REACH = 10 * MINUTE
@@ -149,11 +149,11 @@ def _named(state: State, filing: Filing, numbers: Sequence[int]) -> list[pb.Clai
 
 def _propose(state: State, filing: Filing, claims: list[pb.ClaimState], now: Nanos, official: str) -> list[_Proposed]:
     trades = [TRADE.decode(claim.filed.trade) for claim in claims]
-    bench = Bench(state, GROUND.decode(filing.ground), trades, filing.batch_ids)
+    review = DeskReview(state, GROUND.decode(filing.ground), trades, filing.batch_ids)
     with by_the_rule():
-        rulings = _compute(state, bench, filing, claims, trades, now)
-        proposals = [_proposed(bench, claim, ruling, official) for claim, ruling in zip(claims, rulings, strict=True)]
-    tied = tied_orders(state, bench.ground, trades)
+        rulings = _compute(state, review, filing, claims, trades, now)
+        proposals = [_proposed(review, claim, ruling, official) for claim, ruling in zip(claims, rulings, strict=True)]
+    tied = tied_orders(state, review.ground, trades)
     held = {order_of(each.ruling.trade): each.obstacle for each in proposals if each.waits}
     return [
         each._replace(obstacle=held[order], waits=True) if order in tied and order in held and not each.waits else each
@@ -165,27 +165,27 @@ def _stated(
     state: State, filing: Filing, claims: list[pb.ClaimState], now: Nanos, request: api.RuleFilingRequest
 ) -> list[ruling_pb2.Ruling]:
     trades = [TRADE.decode(claim.filed.trade) for claim in claims]
-    bench = Bench(state, GROUND.decode(filing.ground), trades, filing.batch_ids)
+    review = DeskReview(state, GROUND.decode(filing.ground), trades, filing.batch_ids)
     for claim, trade in zip(claims, trades, strict=True):
-        accept_stated(bench.ground, trade, request.instead)
+        accept_stated(review.ground, trade, request.instead)
         if claim.waits_for:
             raise _waits_for_event(claim)
-    trades = [t if t.is_priced else with_stated_price(bench, t, request.instead) for t in trades]
+    trades = [t if t.is_priced else with_stated_price(review, t, request.instead) for t in trades]
     with by_the_rule():
-        rulings = _compute(state, bench, filing, claims, trades, now)
+        rulings = _compute(state, review, filing, claims, trades, now)
     return [
-        write_stated(bench, ruling, request.instead, request.official, **_of_claim(claim))
+        write_stated(review, ruling, request.instead, request.official, **_of_claim(claim))
         for claim, ruling in zip(claims, rulings, strict=True)
     ]
 
 
 def _compute(
-    state: State, bench: Bench, filing: Filing, claims: list[pb.ClaimState], trades: list[Trade], now: Nanos
+    state: State, review: DeskReview, filing: Filing, claims: list[pb.ClaimState], trades: list[Trade], now: Nanos
 ) -> list[Ruling]:
-    found = _find(state, bench, filing, claims, trades, now)
-    if bench.law.level >= ONE_FEE_A_REQUEST:
+    found = _find(state, review, filing, claims, trades, now)
+    if review.law.level >= ONE_FEE_A_REQUEST:
         # The charge must fall on a ruling that is about to be recorded.
-        unrecorded = [each.fee and (c.waits_for or _bar(bench, each)) for c, each in zip(claims, found, strict=True)]
+        unrecorded = [each.fee and (c.waits_for or _bar(review, each)) for c, each in zip(claims, found, strict=True)]
         found = [each._replace(fee=None) if skip else each for each, skip in zip(found, unrecorded, strict=True)]
 
     def the_rest() -> list[Ruling]:
@@ -194,13 +194,13 @@ def _compute(
         theirs = [TRADE.decode(claim.filed.trade) for claim in rest]
         if not rest:
             return []
-        return _find(state, Bench(state, bench.ground, theirs, filing.batch_ids), filing, rest, theirs, now)
+        return _find(state, DeskReview(state, review.ground, theirs, filing.batch_ids), filing, rest, theirs, now)
 
     return with_one_charge(state, found, filing.id, the_rest)
 
 
 def _find(
-    state: State, bench: Bench, filing: Filing, claims: list[pb.ClaimState], trades: list[Trade], now: Nanos
+    state: State, review: DeskReview, filing: Filing, claims: list[pb.ClaimState], trades: list[Trade], now: Nanos
 ) -> list[Ruling]:
     """With the other legs of their complex orders, and whatever else could make a burst of them."""
     here = {claim.claim for claim in claims}
@@ -221,23 +221,23 @@ def _find(
             col(ClaimRow.ordered_at).between(min(times) - _BURST_REACH, max(times) + _BURST_REACH),
             table.under_review_since(filing),
         )
-    found = bench.review([bench.acted_on(trade, now) for trade in trades + legs], concurrent)[: len(trades)]
-    return after_their_orders(state, bench.ground, found)
+    found = review.find([review.acted_on(trade, now) for trade in trades + legs], concurrent)[: len(trades)]
+    return after_their_orders(state, review.ground, found)
 
 
-def _proposed(bench: Bench, claim: pb.ClaimState, ruling: Ruling, official: str) -> _Proposed:
+def _proposed(review: DeskReview, claim: pb.ClaimState, ruling: Ruling, official: str) -> _Proposed:
     more = _of_claim(claim)
-    if obstacle := _bar(bench, ruling):
+    if obstacle := _bar(review, ruling):
         refusal, paragraph = obstacle
         why = f"The review is barred: {refusal}."
         dismissal = Ruling(ruling.trade, ruling.ground, Outcome.NOT_REVIEWABLE, paragraph, why, ruling.rulebook)
         more.pop("price_source", None)
-        return _Proposed(bench.write(dismissal, official, barred=refusal.reason, **more), refusal)
+        return _Proposed(review.write(dismissal, official, barred=refusal.reason, **more), refusal)
     if ruling.official_priced:
         more.setdefault("price_source", ruling_pb2.PriceSource(official=claim.filed.official, basis="Filed with it."))
     else:
         more.pop("price_source", None)
-    message = bench.write(ruling, official, **more)
+    message = review.write(ruling, official, **more)
     if claim.waits_for:
         return _Proposed(message, _waits_for_event(claim), waits=True)
     if ruling.outcome is Outcome.NEEDS_PRICE:
@@ -247,9 +247,9 @@ def _proposed(bench: Bench, claim: pb.ClaimState, ruling: Ruling, official: str)
     return _Proposed(message)
 
 
-def _bar(bench: Bench, ruling: Ruling) -> tuple[NotNow, str] | None:
+def _bar(review: DeskReview, ruling: Ruling) -> tuple[NotNow, str] | None:
     """What in the trade's history bars this ruling, and under which paragraph."""
-    history = bench.history(ruling.trade)
+    history = review.history(ruling.trade)
     if ruling.outcome is Outcome.NEEDS_PRICE:
         # No Official should have to set a price only to learn that it cannot be used.
         ruling = ruling._replace(outcome=Outcome.STANDS)
@@ -257,7 +257,7 @@ def _bar(bench: Bench, ruling: Ruling) -> tuple[NotNow, str] | None:
         return None
     try:
         history.require_same_trade(ruling.trade)
-        history.check(ruling, bench.law)
+        history.check(ruling, review.law)
     except NotAllowed as error:
         return NotNow(error.reason.name, f"{spell(ruling.trade)}: {error}"), error.paragraph
     except NotNow as refusal:

@@ -12,8 +12,8 @@ from gateway.v1.ruling_pb2 import Departure, Effect, PriceSource, Source
 from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.trades import OUTCOME
 from gateway.wire.values import NAME_LENGTH_MAX, check_price, check_text
-from gateway.workflows.desk.bench import Bench
-from gateway.workflows.desk.common import by_the_rule, spell
+from gateway.workflows.checks import by_the_rule, spell
+from gateway.workflows.desk.review import DeskReview
 from gateway.workflows.refusals import Invalid, NotNow, checking
 
 _STATED_OUTCOMES = (*CHANGES, Outcome.STANDS, Outcome.UNTIMELY, Outcome.NOT_REVIEWABLE)
@@ -41,19 +41,21 @@ def accept_stated(ground: Ground, trade: Trade, stated: StatedRuling) -> None:
             check_text("the reason", stated.reason, REASON_MAX)
 
 
-def with_stated_price(bench: Bench, trade: Trade, stated: StatedRuling) -> Trade:
+def with_stated_price(review: DeskReview, trade: Trade, stated: StatedRuling) -> Trade:
     """Where there are quotes and they leave Theoretical Price to an Official, the stated one is that Official's."""
-    if not stated.HasField("theoretical_price") or not bench.quotes.last(trade.series, 2**62):
+    if not stated.HasField("theoretical_price") or not review.quotes.last(trade.series, 2**62):
         return trade
     return trade._replace(
         official_price=stated.theoretical_price, official_bid=None, official_ask=None, provider_priced=False
     )
 
 
-def write_stated(bench: Bench, computed: Ruling, stated: StatedRuling, official: str, **more: Any) -> ruling_pb2.Ruling:
+def write_stated(
+    review: DeskReview, computed: Ruling, stated: StatedRuling, official: str, **more: Any
+) -> ruling_pb2.Ruling:
     trade = computed.trade
-    ruling, departure = _as_stated(bench, trade, stated), None
-    if not _is_evidence(bench, computed):
+    ruling, departure = _as_stated(review, trade, stated), None
+    if not _is_evidence(review, computed):
         source = Source.SOURCE_STATED_UNCHECKED
     elif _agrees(computed, ruling):
         source = Source.SOURCE_STATED_AND_CHECKED
@@ -66,24 +68,24 @@ def write_stated(bench: Bench, computed: Ruling, stated: StatedRuling, official:
         more.setdefault("price_source", PriceSource(official=official, basis="Stated with the ruling."))
     else:
         more.pop("price_source", None)
-    history = bench.history(trade)
+    history = review.history(trade)
     history.require_same_trade(trade)
     with by_the_rule(spell(trade)):
         if stated.outcome in DETERMINATIONS:
-            history.check(ruling, bench.law)
-        return bench.write(ruling, official, source=source, departure=departure, **more)
+            history.check(ruling, review.law)
+        return review.write(ruling, official, source=source, departure=departure, **more)
 
 
-def _as_stated(bench: Bench, trade: Trade, stated: StatedRuling) -> Ruling:
+def _as_stated(review: DeskReview, trade: Trade, stated: StatedRuling) -> Ruling:
     outcome, has = OUTCOME.decode(stated.outcome), stated.HasField
     adjusted = stated.adjusted_price if has("adjusted_price") else None
     return Ruling(
         trade=trade,
-        ground=bench.ground,
+        ground=review.ground,
         outcome=outcome,
         paragraph=stated.paragraph,
         explanation=f"The exchange ruled: {_in_words(outcome, adjusted)}.{_because(stated)}",
-        rulebook=bench.law.rulebook_of(trade).id,
+        rulebook=review.law.rulebook_of(trade).id,
         affected_quantity=(stated.affected_quantity or trade.quantity) if outcome in CHANGES else 0,
         theoretical_price=stated.theoretical_price if has("theoretical_price") else None,
         adjusted_price=adjusted,
@@ -91,11 +93,11 @@ def _as_stated(bench: Bench, trade: Trade, stated: StatedRuling) -> Ruling:
     )
 
 
-def _is_evidence(bench: Bench, computed: Ruling) -> bool:
+def _is_evidence(review: DeskReview, computed: Ruling) -> bool:
     """That nobody recorded a halt does not show that there was none."""
     if computed.outcome is not Outcome.NOT_REVIEWABLE:
         return computed.outcome is not Outcome.NEEDS_PRICE
-    facts, trade = bench.circumstances, computed.trade
+    facts, trade = review.circumstances, computed.trade
     given = {
         Ground.HALT: facts.halts,
         Ground.ERRONEOUS_PRINT: facts.erroneous_prints,
@@ -103,11 +105,11 @@ def _is_evidence(bench: Bench, computed: Ruling) -> bool:
         Ground.MALFUNCTION: facts.malfunctions,
         Ground.STOP_ORDER: trade.trigger_nullified_at,
         Ground.RESTRICTED_SERIES: trade.restricted_opening,
-        Ground.NO_BID: len(bench.quotes),
+        Ground.NO_BID: len(review.quotes),
         Ground.INTRINSIC_VALUE: facts.underlying_quotes,
     }
     # The preamble puts a trade outside the ground whatever the facts.
-    return computed.paragraph == "Preamble" or bool(given.get(bench.ground, True))
+    return computed.paragraph == "Preamble" or bool(given.get(review.ground, True))
 
 
 def _agrees(computed: Ruling, stated: Ruling) -> bool:

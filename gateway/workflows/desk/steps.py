@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from gateway.rules.checks import check_trade
 from gateway.rules.levels import ONE_FIRM_CONFIRMS, THEORETICAL_BID_AND_ASK
+from gateway.rules.procedure.standing import check_withdrawal
 from gateway.rules.ruling import Ground, Outcome
-from gateway.rules.standing import check_withdrawal
 from gateway.rules.text import REASON_MAX
 from gateway.rules.trade import Side
 from gateway.v1 import desk_pb2 as pb
@@ -17,10 +17,10 @@ from gateway.wire.methods import ROWS_MAX
 from gateway.wire.official_prices import midpoint
 from gateway.wire.trades import GROUND, SIDE, TRADE
 from gateway.wire.values import check_text
-from gateway.workflows.desk.bench import Bench
+from gateway.workflows.checks import by_the_rule, require_official, spell
 from gateway.workflows.desk.claims import claims_named, is_open, mark_waiting, take_step
-from gateway.workflows.desk.common import by_the_rule, require_official, spell
 from gateway.workflows.desk.orders import require_every_claim
+from gateway.workflows.desk.review import DeskReview
 from gateway.workflows.law import law_of, require_level
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import decides
@@ -96,9 +96,9 @@ def _check_extensions(state: State, claims: list[pb.ClaimState]) -> None:
     for ground in sorted({claim.filed.ground for claim in claims}):
         trades = [TRADE.decode(claim.filed.trade) for claim in claims if claim.filed.ground == ground]
         with by_the_rule():
-            bench = Bench(state, GROUND.decode(ground), trades)
-            without = bench.review([trade._replace(late_filing_excused=False) for trade in trades])
-            excused = bench.review([trade._replace(late_filing_excused=True) for trade in trades])
+            review = DeskReview(state, GROUND.decode(ground), trades)
+            without = review.find([trade._replace(late_filing_excused=False) for trade in trades])
+            excused = review.find([trade._replace(late_filing_excused=True) for trade in trades])
         for trade, plain, extended in zip(trades, without, excused, strict=True):
             if plain.outcome is not Outcome.UNTIMELY:
                 raise NotNow("NOT_LATE", f"{spell(trade)} was not filed late")

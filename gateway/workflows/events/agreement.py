@@ -14,7 +14,7 @@ from gateway.v1.roster_pb2 import Role
 from gateway.wire.events import is_affected, position_of
 from gateway.wire.terms import decode_terms, encode_measure, encode_terms, terms_digest
 from gateway.wire.values import check_reason
-from gateway.workflows.events.draft import Draft, agreed_periods, event_measure
+from gateway.workflows.events.change import EventChange, agreed_periods, event_measure
 from gateway.workflows.events.trades import measure_periods
 from gateway.workflows.law import law_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Stale, checking
@@ -30,38 +30,38 @@ PROPOSED_BYTES_PER_EXCHANGE_MAX = 100_000
 
 @decides(api.ProposeTermsRequest, Role.ROLE_EXCHANGE)
 def propose_terms(state: State, call: Call, request: api.ProposeTermsRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
+    change = EventChange(state, call, request.event, request.official)
     periods = accept_terms(request.terms)
     digest = terms_digest(periods)
-    proposal = next((each for each in draft.event.proposals if each.proposed.terms_digest == digest), None)
+    proposal = next((each for each in change.event.proposals if each.proposed.terms_digest == digest), None)
     if proposal is None:
-        proposal = _add_proposal(draft, periods)
-    _vote(draft, proposal, request.official, request.previous_vote, accept=True)
-    return draft.records
+        proposal = _add_proposal(change, periods)
+    _vote(change, proposal, request.official, request.previous_vote, accept=True)
+    return change.records
 
 
 @decides(api.VoteRequest, Role.ROLE_EXCHANGE)
 def vote(state: State, call: Call, request: api.VoteRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
+    change = EventChange(state, call, request.event, request.official)
     if request.reason or not request.accept:
         with checking():
             check_reason(request.reason)
-    proposal = draft.proposal(request.proposal)
+    proposal = change.proposal(request.proposal)
     if request.terms_digest != proposal.proposed.terms_digest:
         raise Invalid("WRONG_TERMS_DIGEST", f"the vote's digest is not that of {request.proposal}'s terms")
-    _vote(draft, proposal, request.official, request.previous_vote, accept=request.accept, reason=request.reason)
-    return draft.records
+    _vote(change, proposal, request.official, request.previous_vote, accept=request.accept, reason=request.reason)
+    return change.records
 
 
 @decides(api.ConcludeRequest, Role.ROLE_EXCHANGE)
 def conclude(state: State, call: Call, request: api.ConcludeRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
-    event, proposal = draft.event, draft.proposal(request.proposal)
+    change = EventChange(state, call, request.event, request.official)
+    event, proposal = change.event, change.proposal(request.proposal)
     if event.agreement.proposal == request.proposal:
         return []
-    draft.require_open()
+    change.require_open()
     backers = _backers(event, request.proposal)
-    if draft.position not in backers:
+    if change.position not in backers:
         raise NotNow("NOT_A_BACKER", f"only an affected exchange that backs {request.proposal} can conclude it")
     if call.now < (due := proposal.proposed_at + event.opened.answer_period):
         raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {format_time(due)} to answer {request.proposal}")
@@ -74,8 +74,8 @@ def conclude(state: State, call: Call, request: api.ConcludeRequest) -> list[Rec
     _require_majority(len(backers), len(affected), "affected exchanges back it")
     fold = folded if law_of(state).level >= STABLE_CASE_FOLDING else str.casefold
     _require_majority(len(_groups(backers, fold)), len(_groups(affected, fold)), "parent groups back it")
-    _agree(draft, proposal, concluded_by=draft.exchange)
-    return draft.records
+    _agree(change, proposal, concluded_by=change.exchange)
+    return change.records
 
 
 def accept_terms(terms: pb.Terms) -> tuple[Period, ...]:
@@ -85,59 +85,63 @@ def accept_terms(terms: pb.Terms) -> tuple[Period, ...]:
         return decode_terms(terms)
 
 
-def settle(draft: Draft) -> None:
+def settle(change: EventChange) -> None:
     """Follows every answer, withdrawal and vote: terms may now be agreed, or the determination may have turned."""
-    event = draft.event
+    event = change.event
     proposal = _unanimous(event)
     if proposal is not None and event.stage == pb.Stage.STAGE_OPEN:
-        _agree(draft, proposal)
+        _agree(change, proposal)
     elif event.HasField("agreement") and event_measure(event).significant != event.determination.measure.significant:
-        _determine(draft)
+        _determine(change)
 
 
-def _add_proposal(draft: Draft, periods: Sequence[Period]) -> Proposal:
-    draft.require_open()
-    if not is_affected(draft.position):
-        raise NotNow("NOT_AFFECTED", f"{draft.exchange} must share a trade in {draft.id} before it proposes terms")
+def _add_proposal(change: EventChange, periods: Sequence[Period]) -> Proposal:
+    change.require_open()
+    if not is_affected(change.position):
+        raise NotNow("NOT_AFFECTED", f"{change.exchange} must share a trade in {change.id} before it proposes terms")
     for source in {period.quotes_from for period in periods} - {""}:
-        if not position_of(draft.event, source).quotes:
-            raise NotNow("NO_QUOTES", f"{source} has shared no quotes in {draft.id}")
+        if not position_of(change.event, source).quotes:
+            raise NotNow("NO_QUOTES", f"{source} has shared no quotes in {change.id}")
     terms = encode_terms(periods)
-    own = [each.proposed.terms for each in draft.event.proposals if each.proposed.exchange == draft.exchange] + [terms]
+    own = [each.proposed.terms for each in change.event.proposals if each.proposed.exchange == change.exchange] + [
+        terms
+    ]
     if len(own) > PROPOSALS_PER_EXCHANGE_MAX or sum(each.ByteSize() for each in own) > PROPOSED_BYTES_PER_EXCHANGE_MAX:
         limit = f"{PROPOSALS_PER_EXCHANGE_MAX} proposals, of {PROPOSED_BYTES_PER_EXCHANGE_MAX:,} bytes in all"
         raise OverLimit("TOO_MANY_PROPOSALS", f"the limit for an exchange in one event is {limit}")
-    proposal_id = f"P{len(draft.event.proposals) + 1}"
-    draft.publish(
+    proposal_id = f"P{len(change.event.proposals) + 1}"
+    change.publish(
         pb.TermsProposed(
-            event=draft.id,
+            event=change.id,
             proposal=proposal_id,
-            exchange=draft.exchange,
+            exchange=change.exchange,
             terms=terms,
             terms_digest=terms_digest(periods),
         )
     )
-    return draft.proposal(proposal_id)
+    return change.proposal(proposal_id)
 
 
-def _vote(draft: Draft, proposal: Proposal, official: str, previous: int, *, accept: bool, reason: str = "") -> None:
+def _vote(
+    change: EventChange, proposal: Proposal, official: str, previous: int, *, accept: bool, reason: str = ""
+) -> None:
     proposal_id = proposal.proposed.proposal
-    rejected = any(each.member.exchange == draft.exchange and each.reason == reason for each in proposal.rejections)
-    if draft.position.backs == proposal_id if accept else rejected:
+    rejected = any(each.member.exchange == change.exchange and each.reason == reason for each in proposal.rejections)
+    if change.position.backs == proposal_id if accept else rejected:
         return
     # A late sharer must still be able to bind itself after the close.
-    if not (accept and proposal_id == draft.event.agreement.proposal):
-        draft.require_open()
+    if not (accept and proposal_id == change.event.agreement.proposal):
+        change.require_open()
     if accept:
-        _require_further(draft.event, decode_terms(proposal.proposed.terms))
-    if previous != draft.position.last_vote:
-        raise Stale("VOTE_OUT_OF_DATE", f"{draft.exchange} has voted since this vote was made; look again")
-    draft.publish(
+        _require_further(change.event, decode_terms(proposal.proposed.terms))
+    if previous != change.position.last_vote:
+        raise Stale("VOTE_OUT_OF_DATE", f"{change.exchange} has voted since this vote was made; look again")
+    change.publish(
         pb.Voted(
-            event=draft.id, proposal=proposal_id, member=draft.member, official=official, accept=accept, reason=reason
+            event=change.id, proposal=proposal_id, member=change.member, official=official, accept=accept, reason=reason
         )
     )
-    settle(draft)
+    settle(change)
 
 
 def _unanimous(event: Event) -> Proposal | None:
@@ -152,19 +156,19 @@ def _unanimous(event: Event) -> Proposal | None:
     return None
 
 
-def _agree(draft: Draft, proposal: Proposal, concluded_by: str = "") -> None:
-    event, proposal_id = draft.event, proposal.proposed.proposal
+def _agree(change: EventChange, proposal: Proposal, concluded_by: str = "") -> None:
+    event, proposal_id = change.event, proposal.proposed.proposal
     enrolled = {member.exchange for member in event.opened.enrolled}
     others = [each for each in event.positions if is_affected(each) and each.backs != proposal_id]
     unanswered = [each for each in event.positions if each.exchange in enrolled and not each.answered]
     periods = decode_terms(proposal.proposed.terms)
-    measures = measure_periods(draft.state, draft.id, periods)
+    measures = measure_periods(change.state, change.id, periods)
     # The table does not yet show what this very command seals or withdraws.
-    if draft.added or draft.removed:
-        measures[draft.exchange] = measures.get(draft.exchange, Measure()) + draft.change_in(periods)
-    draft.publish(
+    if change.added or change.removed:
+        measures[change.exchange] = measures.get(change.exchange, Measure()) + change.totals_moved(periods)
+    change.publish(
         pb.TermsAgreed(
-            event=draft.id,
+            event=change.id,
             proposal=proposal_id,
             backers=_names(_backers(event, proposal_id)),
             concluded_by=concluded_by,
@@ -176,16 +180,16 @@ def _agree(draft: Draft, proposal: Proposal, concluded_by: str = "") -> None:
             ],
         )
     )
-    _determine(draft)
+    _determine(change)
 
 
-def _determine(draft: Draft) -> None:
-    if draft.event.rulings_begun:
+def _determine(change: EventChange) -> None:
+    if change.event.rulings_begun:
         return
-    measure, proposal_id = event_measure(draft.event), draft.event.agreement.proposal
-    draft.publish(
+    measure, proposal_id = event_measure(change.event), change.event.agreement.proposal
+    change.publish(
         pb.Determination(
-            event=draft.id, proposal=proposal_id, measure=encode_measure(measure), explanation=measure.explanation
+            event=change.id, proposal=proposal_id, measure=encode_measure(measure), explanation=measure.explanation
         )
     )
 

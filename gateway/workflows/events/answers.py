@@ -19,14 +19,14 @@ from gateway.wire.terms import decode_measure, encode_measure
 from gateway.wire.trades import TRADE, TradeName
 from gateway.wire.values import check_reason
 from gateway.workflows.events.agreement import settle
-from gateway.workflows.events.draft import Draft, agreed_periods
+from gateway.workflows.events.change import EventChange, agreed_periods
 from gateway.workflows.events.drills import binding_rulings
-from gateway.workflows.events.tables import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 from gateway.workflows.events.trades import FIGURES, POSITION, shared_by
 from gateway.workflows.events.uploads import batches_of, require_executed
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, OverLimit, check_count, checking
 from gateway.workflows.registry import applies, decides
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.events import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 
 _ID, _DATE = col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date)
 _ROWS = select(_ID, _DATE, POSITION, col(SharedTradeRow.content), *FIGURES)
@@ -34,68 +34,68 @@ _ROWS = select(_ID, _DATE, POSITION, col(SharedTradeRow.content), *FIGURES)
 
 @decides(api.DeclineEventRequest, Role.ROLE_EXCHANGE)
 def decline_event(state: State, call: Call, request: api.DeclineEventRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
-    if is_affected(draft.position):
-        raise NotNow("ALREADY_AFFECTED", f"{draft.exchange} has shared trades in {draft.id}; withdraw them instead")
-    if not draft.position.answered:
-        _answer(draft, draft.position.quotes)
-    return draft.records
+    change = EventChange(state, call, request.event, request.official)
+    if is_affected(change.position):
+        raise NotNow("ALREADY_AFFECTED", f"{change.exchange} has shared trades in {change.id}; withdraw them instead")
+    if not change.position.answered:
+        _answer(change, change.position.quotes)
+    return change.records
 
 
 @decides(api.SealShareRequest, Role.ROLE_EXCHANGE, bulk=True)
 def seal_share(state: State, call: Call, request: api.SealShareRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
-    batches = batches_of(state, draft.id, draft.exchange)
+    change = EventChange(state, call, request.event, request.official)
+    batches = batches_of(state, change.id, change.exchange)
     named = _named_batches(batches, request.batch_ids)
-    _compare_with_live(draft, _staged_trades(state, named), request.correct)
-    if draft.added:
+    _compare_with_live(change, _staged_trades(state, named), request.correct)
+    if change.added:
         # The batch may be from before uploads were checked for it.
-        require_executed(state, call, max(draft.added, key=lambda row: row.time))
+        require_executed(state, call, max(change.added, key=lambda row: row.time))
     before = _sealed_quotes(batches)
     after = _quotes_after(batches, request)
-    if not draft.added and after == before and draft.position.answered:
+    if not change.added and after == before and change.position.answered:
         return []
-    draft.keep_private(
+    change.keep_private(
         pb.ShareSealed(
-            event=draft.id,
-            exchange=draft.exchange,
+            event=change.id,
+            exchange=change.exchange,
             official=request.official,
             batch_ids=[batch.batch_id for batch in named],
-            trades_added=len(draft.added) - len(draft.removed),
-            trades_corrected=len(draft.removed),
+            trades_added=len(change.added) - len(change.removed),
+            trades_corrected=len(change.removed),
             quotes_added=sum(batches[batch_id].quotes for batch_id in after if batch_id not in before),
             replace_quotes=request.replace_quotes,
         )
     )
-    _answer(draft, sum(batches[batch_id].quotes for batch_id in after))
-    return draft.records
+    _answer(change, sum(batches[batch_id].quotes for batch_id in after))
+    return change.records
 
 
 @decides(api.WithdrawTradesRequest, Role.ROLE_EXCHANGE, bulk=True)
 def withdraw_trades(state: State, call: Call, request: api.WithdrawTradesRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
+    change = EventChange(state, call, request.event, request.official)
     check_count("trades", request.trades, ROWS_MAX)
     with checking():
         check_reason(request.reason)
     by_id = defaultdict(list)
-    for row in _live_trades(state, draft.id, draft.exchange, [name.trade_id for name in request.trades]).values():
+    for row in _live_trades(state, change.id, change.exchange, [name.trade_id for name in request.trades]).values():
         by_id[row.trade_id].append(row)
-    rows = {row.position: row for row in (_the_trade(draft, by_id[name.trade_id], name) for name in request.trades)}
-    draft.removed = list(rows.values())
-    _require_unruled(draft)
-    for row in draft.removed:
-        draft.keep_private(
+    rows = {row.position: row for row in (_the_trade(change, by_id[name.trade_id], name) for name in request.trades)}
+    change.removed = list(rows.values())
+    _require_unruled(change)
+    for row in change.removed:
+        change.keep_private(
             pb.TradeWithdrawn(
-                event=draft.id,
-                exchange=draft.exchange,
+                event=change.id,
+                exchange=change.exchange,
                 trade_id=row.trade_id,
                 trade_date=row.trade_date,
                 official=request.official,
                 reason=request.reason,
             )
         )
-    _answer(draft, draft.position.quotes)
-    return draft.records
+    _answer(change, change.position.quotes)
+    return change.records
 
 
 @applies(pb.ShareSealed)
@@ -117,18 +117,20 @@ def apply_withdrawn(state: State, entries: Sequence[Recorded[pb.TradeWithdrawn]]
     _retire(state, first.event, first.exchange, names)
 
 
-def _answer(draft: Draft, quotes: int) -> None:
-    position = draft.position
-    draft.publish(
+def _answer(change: EventChange, quotes: int) -> None:
+    position = change.position
+    change.publish(
         pb.Answered(
-            event=draft.id,
-            member=draft.member,
-            shared=encode_measure(decode_measure(position.shared) + draft.change_in(None)),
-            in_period=encode_measure(decode_measure(position.in_period) + draft.change_in(agreed_periods(draft.event))),
+            event=change.id,
+            member=change.member,
+            shared=encode_measure(decode_measure(position.shared) + change.totals_moved(None)),
+            in_period=encode_measure(
+                decode_measure(position.in_period) + change.totals_moved(agreed_periods(change.event))
+            ),
             quotes=quotes,
         )
     )
-    settle(draft)
+    settle(change)
 
 
 def _named_batches(batches: dict[str, Any], batch_ids: Sequence[str]) -> list[Any]:
@@ -172,9 +174,9 @@ def _live_trades(state: State, event_id: str, exchange: str, ids: Sequence[str])
     return {TradeName(row.trade_id, row.trade_date): row for row in rows}
 
 
-def _compare_with_live(draft: Draft, staged: dict[TradeName, Any], correct: bool) -> None:
-    ids = [name.trade_id for name in staged] if is_affected(draft.position) else []
-    live = _live_trades(draft.state, draft.id, draft.exchange, ids)
+def _compare_with_live(change: EventChange, staged: dict[TradeName, Any], correct: bool) -> None:
+    ids = [name.trade_id for name in staged] if is_affected(change.position) else []
+    live = _live_trades(change.state, change.id, change.exchange, ids)
     added, removed = [], []
     for name, row in staged.items():
         if name not in live:
@@ -185,22 +187,22 @@ def _compare_with_live(draft: Draft, staged: dict[TradeName, Any], correct: bool
                 raise NotNow("TRADE_CHANGED", why)
             added.append(row)
             removed.append(live[name])
-    draft.added, draft.removed = added, removed
-    _require_unruled(draft)
+    change.added, change.removed = added, removed
+    _require_unruled(change)
 
 
-def _require_unruled(draft: Draft) -> None:
-    names = [TradeName(row.trade_id, row.trade_date) for row in draft.removed]
-    for name, ruling in sorted(binding_rulings(draft.state, draft.id, draft.exchange, names).items()):
+def _require_unruled(change: EventChange) -> None:
+    names = [TradeName(row.trade_id, row.trade_date) for row in change.removed]
+    for name, ruling in sorted(binding_rulings(change.state, change.id, change.exchange, names).items()):
         # One that was ruled elsewhere has had no ruling here to rest on.
-        if ruling.record.event == draft.id:
+        if ruling.record.event == change.id:
             raise NotNow("ALREADY_RULED", f"{_spell(name)} was ruled in entry {ruling.entry}, so it cannot change")
 
 
-def _the_trade(draft: Draft, rows: Sequence[Any], name: trade_pb2.TradeName) -> Any:
+def _the_trade(change: EventChange, rows: Sequence[Any], name: trade_pb2.TradeName) -> Any:
     matches = [row for row in rows if name.trade_date in ("", row.trade_date)]
     if not matches:
-        raise NotFound("NO_SUCH_TRADE", f"{draft.exchange} has no trade {name.trade_id[:80]!r} in {draft.id}")
+        raise NotFound("NO_SUCH_TRADE", f"{change.exchange} has no trade {name.trade_id[:80]!r} in {change.id}")
     if len(matches) > 1:
         raise Invalid("AMBIGUOUS_TRADE", f"there is a trade {name.trade_id!r} on more than one day; give its date")
     return matches[0]

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from sqlalchemy import bindparam
 from sqlmodel import col, select
 
-from gateway.rules.law import Law
-from gateway.rules.rulebook import NoRuleInForce, Rulebook, no_events
+from gateway.rules.books.law import Law
+from gateway.rules.books.rulebook import NoRuleInForce, Rulebook, no_events
 from gateway.rules.times import trade_date
 from gateway.rules.trade import Trade
 from gateway.store.db import in_parts
@@ -16,12 +16,12 @@ from gateway.v1.event_pb2 import Event
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.entries import Recorded
 from gateway.wire.events import is_drill
-from gateway.wire.trades import TradeName, name_of
-from gateway.workflows.events.tables import DrillRulingRow
+from gateway.wire.trades import TradeName, trade_columns
 from gateway.workflows.refusals import Invalid
 from gateway.workflows.registry import applies
 from gateway.workflows.rulings import standing_rulings
 from gateway.workflows.state import State
+from gateway.workflows.tables.events import DrillRulingRow
 
 MARK = "DRILL, binding no trade. "
 
@@ -72,7 +72,7 @@ def binding_rulings(
 @applies(DrillRuling)
 def apply_drill_rulings(state: State, entries: Sequence[Recorded[DrillRuling]]) -> None:
     rulings = [(each.entry, each.record.ruling) for each in entries]
-    rows = [(entry, ruling.event, ruling.trade.exchange, *name_of(ruling.trade)) for entry, ruling in rulings]
+    rows = [dict(trade_columns(ruling.trade), entry=entry, event=ruling.event) for entry, ruling in rulings]
     state.db.insert(DrillRulingRow, rows)
 
 

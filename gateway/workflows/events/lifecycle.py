@@ -11,14 +11,14 @@ from gateway.wire.entries import EXCHANGES
 from gateway.wire.events import DRILL_PREFIX, EVENT_PREFIX
 from gateway.wire.values import check_official, check_reason
 from gateway.workflows import roster
-from gateway.workflows.events.draft import Draft, agreed_periods, load_event
+from gateway.workflows.events.change import EventChange, agreed_periods, load_event
 from gateway.workflows.events.drills import check_pin
-from gateway.workflows.events.tables import EventRow
 from gateway.workflows.events.trades import count_unruled
 from gateway.workflows.law import law_of
 from gateway.workflows.refusals import Denied, NotNow, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.events import EventRow
 
 
 @decides(api.OpenEventRequest, Role.ROLE_EXCHANGE)
@@ -43,20 +43,20 @@ def open_event(state: State, call: Call, request: api.OpenEventRequest) -> list[
 
 @decides(api.CloseEventRequest, Role.ROLE_EXCHANGE)
 def close_event(state: State, call: Call, request: api.CloseEventRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
-    event = draft.event
+    change = EventChange(state, call, request.event, request.official)
+    event = change.event
     if event.stage == pb.Stage.STAGE_CLOSED:
         return []
-    if not draft.position.bound:
-        raise NotNow("NOT_BOUND", f"only an exchange that is bound by agreed terms can close {draft.id}")
+    if not change.position.bound:
+        raise NotNow("NOT_BOUND", f"only an exchange that is bound by agreed terms can close {change.id}")
     if call.now < (due := event.opened_at + event.opened.answer_period):
-        raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {format_time(due)} to answer {draft.id}")
+        raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {format_time(due)} to answer {change.id}")
     periods = agreed_periods(event) if event.determination.measure.significant else ()
-    unruled = [each.exchange for each in event.positions if count_unruled(state, draft.id, each.exchange, periods)]
-    draft.publish(
-        pb.EventClosed(event=draft.id, exchange=draft.exchange, official=request.official, unruled=sorted(unruled))
+    unruled = [each.exchange for each in event.positions if count_unruled(state, change.id, each.exchange, periods)]
+    change.publish(
+        pb.EventClosed(event=change.id, exchange=change.exchange, official=request.official, unruled=sorted(unruled))
     )
-    return draft.records
+    return change.records
 
 
 @decides(api.DropEventRequest, Role.ROLE_EXCHANGE)
@@ -68,13 +68,13 @@ def drop_event(state: State, call: Call, request: api.DropEventRequest) -> list[
         raise Denied("NOT_THE_OPENER", f"only {event.opened.exchange}, which opened {request.event}, can drop it")
     if event.stage == pb.Stage.STAGE_DROPPED:
         return []
-    draft = Draft(state, call, request.event, request.official)
-    draft.require_open()
+    change = EventChange(state, call, request.event, request.official)
+    change.require_open()
     if event.rulings_begun:
-        raise NotNow("RULINGS_BEGUN", f"{draft.id} has rulings, so it can be closed but not dropped")
-    draft.publish(
+        raise NotNow("RULINGS_BEGUN", f"{change.id} has rulings, so it can be closed but not dropped")
+    change.publish(
         pb.EventClosed(
-            event=draft.id, exchange=draft.exchange, official=request.official, dropped=True, reason=request.reason
+            event=change.id, exchange=change.exchange, official=request.official, dropped=True, reason=request.reason
         )
     )
-    return draft.records
+    return change.records

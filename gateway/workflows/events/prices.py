@@ -9,7 +9,7 @@ from sqlmodel import col, select
 
 from gateway.rules.levels import THEORETICAL_BID_AND_ASK
 from gateway.rules.times import format_time
-from gateway.store.db import in_parts
+from gateway.store.db import copied, in_parts
 from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
@@ -20,13 +20,13 @@ from gateway.wire.entries import EXCHANGES, Recorded
 from gateway.wire.methods import ROWS_MAX
 from gateway.wire.official_prices import midpoint, price_in_words, same_price
 from gateway.wire.values import check_price, check_series, check_text, check_time
-from gateway.workflows.events.draft import Draft, load_event
-from gateway.workflows.events.tables import PriceRow
+from gateway.workflows.events.change import EventChange, load_event
 from gateway.workflows.law import require_level
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.events import PriceRow
 
 BASIS_LENGTH_MAX = 300
 
@@ -75,15 +75,15 @@ def accept_prices(state: State, prices: Sequence[pb.OfficialPrice]) -> dict[Look
 
 @decides(api.SetPricesRequest, Role.ROLE_EXCHANGE, bulk=True)
 def set_prices(state: State, call: Call, request: api.SetPricesRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
+    change = EventChange(state, call, request.event, request.official)
     check_count("prices", request.prices, ROWS_MAX)
     prices = accept_prices(state, request.prices)
-    _check_adopted(draft, prices)
-    own = prices_of(state, draft.id, draft.exchange, (lookup.series for lookup in prices))
+    _check_adopted(change, prices)
+    own = prices_of(state, change.id, change.exchange, (lookup.series for lookup in prices))
     records = []
     for lookup, price in prices.items():
         record = pb.PriceSet(
-            event=draft.id, exchange=draft.exchange, official=request.official, price=price, published=request.publish
+            event=change.id, exchange=change.exchange, official=request.official, price=price, published=request.publish
         )
         if (row := own.get(lookup)) is not None:
             earlier = pb.PriceSet.FromString(row.content)
@@ -95,7 +95,7 @@ def set_prices(state: State, call: Call, request: api.SetPricesRequest) -> list[
                 raise NotNow("PRICE_USED", why)
             # Others may be about to adopt the old one.
             record.published |= earlier.published
-        records.append(Record(record, (EXCHANGES if record.published else draft.exchange,)))
+        records.append(Record(record, (EXCHANGES if record.published else change.exchange,)))
     return records
 
 
@@ -108,8 +108,8 @@ def apply_prices(state: State, entries: Sequence[Recorded[pb.PriceSet]]) -> None
         lookup = Lookup(record.price.series, record.price.lookup_time)
         earlier = own.get(lookup)
         replaced += [earlier.entry] if earlier else []
-        used = bool(earlier and earlier.used)
-        rows.append((entry, record.event, record.exchange, *lookup, record.published, used, record.SerializeToString()))
+        row = copied(record, "event exchange published") | copied(record.price, "series lookup_time")
+        rows.append(dict(row, entry=entry, used=bool(earlier and earlier.used), content=record.SerializeToString()))
     state.db.run(delete(PriceRow).where(_ENTRY.in_(replaced)))
     state.db.insert(PriceRow, rows)
 
@@ -132,10 +132,10 @@ def list_prices(state: State, caller: Participant, request: api.ListPricesReques
     return api.ListPricesResponse(prices=prices, next_page_token=next_token([row.entry for row in rows], len(prices)))
 
 
-def _check_adopted(draft: Draft, prices: dict[Lookup, pb.OfficialPrice]) -> None:
+def _check_adopted(change: EventChange, prices: dict[Lookup, pb.OfficialPrice]) -> None:
     for source in sorted({price.adopted_from for price in prices.values()} - {""}):
         adopted = {lookup: price for lookup, price in prices.items() if price.adopted_from == source}
-        theirs = prices_of(draft.state, draft.id, source, (lookup.series for lookup in adopted))
+        theirs = prices_of(change.state, change.id, source, (lookup.series for lookup in adopted))
         for lookup, price in adopted.items():
             row = theirs.get(lookup)
             if not (row and row.published and same_price(pb.PriceSet.FromString(row.content).price, price)):

@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlmodel import col, select
 
+from gateway.rules.books.rulebook import Rulebook
 from gateway.rules.circumstances import InvalidCircumstance
+from gateway.rules.grounds.significant_event import EventReview
 from gateway.rules.quotes import QuoteBook
-from gateway.rules.rulebook import Rulebook
 from gateway.rules.ruling import Outcome, Ruling
-from gateway.rules.significant_event import EventReview
 from gateway.rules.terms import Period, period_of
 from gateway.rules.trade import Trade
 from gateway.v1 import event_pb2 as pb
@@ -21,14 +21,13 @@ from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.events import agreed_terms, position_of
 from gateway.wire.official_prices import price_fields
 from gateway.wire.trades import TRADE, TradeName, encode_ruling
-from gateway.workflows.desk.facts import circumstances_of
 from gateway.workflows.events.agreement import accept_terms
-from gateway.workflows.events.draft import Draft, agreed_periods, load_event
+from gateway.workflows.events.change import EventChange, agreed_periods, load_event
 from gateway.workflows.events.drills import MARK, binding_rulings, rulebook_in
 from gateway.workflows.events.prices import Lookup, accept_prices, prices_of
-from gateway.workflows.events.tables import SharedTradeRow
 from gateway.workflows.events.trades import POSITION, UNRULED, inside, shared_by
 from gateway.workflows.events.uploads import quote_book
+from gateway.workflows.facts import circumstances_of
 from gateway.workflows.law import law_of
 from gateway.workflows.paging import (
     PAGE_ROWS,
@@ -41,6 +40,7 @@ from gateway.workflows.refusals import Invalid, NotNow, Stale
 from gateway.workflows.registry import answers, decides
 from gateway.workflows.rulings import record_rulings, ruling_state
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.events import SharedTradeRow
 
 _ROWS = select(POSITION, col(SharedTradeRow.content), col(SharedTradeRow.official)).add_columns(
     col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date)
@@ -53,24 +53,24 @@ def _index_quotes(state: State, call: Call, request: api.RuleTradesRequest) -> N
 
 @decides(api.RuleTradesRequest, Role.ROLE_EXCHANGE, bulk=True, prepare=_index_quotes)
 def rule_trades(state: State, call: Call, request: api.RuleTradesRequest) -> list[Record]:
-    draft = Draft(state, call, request.event, request.official)
-    periods = agreed_periods(draft.event)
-    _require_ready(draft, request, periods)
+    change = EventChange(state, call, request.event, request.official)
+    periods = agreed_periods(change.event)
+    _require_ready(change, request, periods)
     rows, token = _page(
-        state, request.page_token, TRADES_RULED_AT_ONCE, shared_by(draft.id, draft.exchange), inside(periods), UNRULED
+        state, request.page_token, TRADES_RULED_AT_ONCE, shared_by(change.id, change.exchange), inside(periods), UNRULED
     )
-    judged = _judge(state, draft.event, draft.exchange, periods, rows, {}, request.official)
+    judged = _judge(state, change.event, change.exchange, periods, rows, {}, request.official)
     rulings = [ruling for ruling in judged if ruling.outcome != ruling_pb2.OUTCOME_NEEDS_PRICE]
-    if rulings and not draft.event.rulings_begun:
-        draft.publish(pb.RulingsBegun(event=draft.id, exchange=draft.exchange))
-    if draft.event.opened.drill:
-        draft.records += [Record(DrillRuling(ruling=ruling), (draft.exchange,)) for ruling in rulings]
+    if rulings and not change.event.rulings_begun:
+        change.publish(pb.RulingsBegun(event=change.id, exchange=change.exchange))
+    if change.event.opened.drill:
+        change.records += [Record(DrillRuling(ruling=ruling), (change.exchange,)) for ruling in rulings]
     else:
-        draft.records += record_rulings(state, draft.next_entry, rulings)
-    draft.keep_private(
-        pb.PageRuled(event=draft.id, ruled=len(rulings), needs_price=len(judged) - len(rulings), next_page_token=token)
+        change.records += record_rulings(state, change.next_entry, rulings)
+    change.keep_private(
+        pb.PageRuled(event=change.id, ruled=len(rulings), needs_price=len(judged) - len(rulings), next_page_token=token)
     )
-    return draft.records
+    return change.records
 
 
 @answers(api.PreviewRulingsRequest, Role.ROLE_EXCHANGE)
@@ -92,18 +92,18 @@ def preview_rulings(
     return response
 
 
-def _require_ready(draft: Draft, request: api.RuleTradesRequest, periods: Sequence[Period]) -> None:
-    event, terms = draft.event, agreed_terms(draft.event)
+def _require_ready(change: EventChange, request: api.RuleTradesRequest, periods: Sequence[Period]) -> None:
+    event, terms = change.event, agreed_terms(change.event)
     if terms is None:
-        raise NotNow("NO_AGREED_TERMS", f"no terms are agreed in {draft.id} yet")
+        raise NotNow("NO_AGREED_TERMS", f"no terms are agreed in {change.id} yet")
     if not event.determination.measure.significant:
-        raise NotNow("NOT_SIGNIFICANT", f"{draft.id} is not a Significant Market Event; review its trades one by one")
-    if not draft.position.bound:
-        raise NotNow("NOT_BOUND", f"{draft.exchange} must share a trade and accept {terms.proposal} before it rules")
+        raise NotNow("NOT_SIGNIFICANT", f"{change.id} is not a Significant Market Event; review its trades one by one")
+    if not change.position.bound:
+        raise NotNow("NOT_BOUND", f"{change.exchange} must share a trade and accept {terms.proposal} before it rules")
     if request.terms_digest != terms.terms_digest:
         raise Stale("TERMS_CHANGED", f"the terms in force are now {terms.proposal}'s; look again before ruling")
     seen = {share.exchange: share.revision for share in request.shares}
-    for exchange in sorted({draft.exchange, *(period.quotes_from for period in periods)} - {""}):
+    for exchange in sorted({change.exchange, *(period.quotes_from for period in periods)} - {""}):
         if seen.get(exchange) != position_of(event, exchange).revision:
             raise Stale("SHARE_CHANGED", f"{exchange}'s trades or quotes have changed; look again before ruling")
 

@@ -9,9 +9,9 @@ from sqlmodel import col, select
 
 from gateway.rules.event_size import Measure
 from gateway.rules.terms import Period, period_of
-from gateway.workflows.events.tables import LIVE, REAL, DrillRulingRow, SharedTradeRow
 from gateway.workflows.rulings import STANDING, RulingRow
 from gateway.workflows.state import State
+from gateway.workflows.tables.events import LIVE, REAL, DrillRulingRow, SharedTradeRow
 
 # A trade's own figures fit 64 bits but their sums may not, so each is summed in two halves.
 _HALF = 2**32

@@ -14,6 +14,7 @@ from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.sessions import OVERNIGHT_EXCHANGE
 from gateway.rules.times import format_time
 from gateway.rules.trade import Trade
+from gateway.store.db import Row, copied
 from gateway.store.entries import read_record, read_request
 from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
@@ -24,16 +25,16 @@ from gateway.v1.trade_pb2 import TradeBatch
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import BATCH_QUOTES_MAX, BATCH_TRADES_MAX
 from gateway.wire.quotes import decode_quotes
-from gateway.wire.trades import name_of
+from gateway.wire.trades import trade_columns
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
-from gateway.workflows.events.draft import Draft, load_event
+from gateway.workflows.events.change import EventChange, load_event
 from gateway.workflows.events.drills import rulebook_in
-from gateway.workflows.events.tables import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 from gateway.workflows.law import law_of
 from gateway.workflows.own_trades import accept_trades, named_by_next_day
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
 from gateway.workflows.state import Call, Record, State
+from gateway.workflows.tables.events import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 
 BATCHES_PER_EXCHANGE_MAX = 10_000
 STANDARD_MULTIPLIER = Trade._field_defaults["multiplier"]
@@ -70,11 +71,11 @@ def require_executed(state: State, call: Call, trade: Any) -> None:
 
 @decides(api.UploadBatchRequest, Role.ROLE_EXCHANGE, bulk=True, prepare=_check_batch)
 def upload_batch(state: State, call: Call, request: api.UploadBatchRequest) -> list[Record]:
-    draft = Draft(state, call, request.event)
+    change = EventChange(state, call, request.event)
     with checking():
         check_text("the batch id", request.batch_id, NAME_LENGTH_MAX)
     _check_batch(state, call, request)
-    batches = batches_of(state, draft.id, draft.exchange)
+    batches = batches_of(state, change.id, change.exchange)
     if (earlier := batches.get(request.batch_id)) is not None:
         first = uploaded(state, earlier.command)
         if (first.trades, first.quotes) != (request.trades, request.quotes):
@@ -82,24 +83,24 @@ def upload_batch(state: State, call: Call, request: api.UploadBatchRequest) -> l
         return []
     if len(batches) >= BATCHES_PER_EXCHANGE_MAX:
         raise OverLimit("TOO_MANY_BATCHES", f"the limit for an exchange in one event is {BATCHES_PER_EXCHANGE_MAX:,}")
-    draft.keep_private(
+    change.keep_private(
         pb.BatchUploaded(
-            event=draft.id,
-            exchange=draft.exchange,
+            event=change.id,
+            exchange=change.exchange,
             batch_id=request.batch_id,
             command=call.entry,
             trades=len(request.trades.trades),
             quotes=len(request.quotes.time),
         )
     )
-    return draft.records
+    return change.records
 
 
 @applies(pb.BatchUploaded)
 def apply_uploaded(state: State, entries: Sequence[Recorded[pb.BatchUploaded]]) -> None:
     for _, _, _, batch in entries:
         digest = read_record(state.db, batch.command, Command).record.request_digest
-        row = (batch.event, batch.exchange, batch.batch_id, batch.command, digest, batch.trades, batch.quotes, None)
+        row = dict(copied(batch, "event exchange batch_id command trades quotes"), request_digest=digest, place=None)
         state.db.insert(BatchRow, [row])
         if batch.trades:
             state.db.insert(SharedTradeRow, _trade_rows(state, batch, uploaded(state, batch.command).trades))
@@ -133,15 +134,16 @@ def quote_book(state: State, event_id: str, exchange: str, reader: str) -> Quote
     return state.memo.get(key, index, lambda book: 1000 + len(book) * (40 if book.columns.exchange else 28))
 
 
-def _trade_rows(state: State, batch: pb.BatchUploaded, trades: TradeBatch) -> list[tuple[Any, ...]]:
+def _trade_rows(state: State, batch: pb.BatchUploaded, trades: TradeBatch) -> list[Row]:
     if batch.exchange == OVERNIGHT_EXCHANGE or any(trade.next_day for trade in trades.trades):
         for trade, next_day in zip(trades.trades, named_by_next_day(state, trades.trades), strict=True):
             trade.next_day = next_day
-    rows = []
-    owner = (batch.event, batch.exchange, False, "")
+    rows: list[Row] = []
     for position, trade in enumerate(trades.trades, batch.command * POSITIONS_PER_BATCH):
         quantity = trade.quantity
         units = quantity * (trade.multiplier or STANDARD_MULTIPLIER)
-        figures = (trade.time, quantity, size_modified(WORST_CASE_ADJUSTMENT, quantity) * units, trade.price * units)
-        rows.append((position, *owner, *name_of(trade), *figures, trade.SerializeToString()))
+        row = dict(trade_columns(trade), position=position, event=batch.event, live=False, official="", time=trade.time)
+        row.update(contracts=quantity, penalty=size_modified(WORST_CASE_ADJUSTMENT, quantity) * units)
+        row.update(notional=trade.price * units, content=trade.SerializeToString())
+        rows.append(row)
     return rows

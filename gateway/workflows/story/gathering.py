@@ -15,14 +15,14 @@ from gateway.v1.trade_pb2 import Trade
 from gateway.wire.entries import Recorded, open_entry
 from gateway.wire.trades import name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_text
-from gateway.workflows.events.tables import POSITIONS_PER_BATCH, REAL, SharedTradeRow
-from gateway.workflows.notices import NoticeRow
+from gateway.workflows.linkage.notices import NoticeRow
 from gateway.workflows.refusals import Invalid, NotFound, checking
 from gateway.workflows.roster import may_read
-from gateway.workflows.ruling_search import exchange_for
 from gateway.workflows.rulings import RulingRow
 from gateway.workflows.state import State
 from gateway.workflows.story import subjects
+from gateway.workflows.story.search import exchange_for
+from gateway.workflows.tables.events import POSITIONS_PER_BATCH, REAL, SharedTradeRow
 
 
 class Story(NamedTuple):

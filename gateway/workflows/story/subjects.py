@@ -104,5 +104,5 @@ def _record_types() -> Iterator[type[Message]]:
 
 @applies(*_record_types())
 def apply_subjects(state: State, entries: Sequence[Recorded[Message]]) -> None:
-    rows = [(subject, each.entry) for each in entries for subject in dict.fromkeys(_subjects(each.record))]
+    rows = [dict(subject=name, entry=e.entry) for e in entries for name in dict.fromkeys(_subjects(e.record))]
     state.db.insert(SubjectRow, rows)

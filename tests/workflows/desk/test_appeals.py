@@ -6,8 +6,8 @@ from gateway.client.appeals import Appeals
 from gateway.client.desk_queue import desk_queue
 from gateway.client.follow_up import FollowUp
 from gateway.client.rulings import Rulings
-from gateway.rules.panels import Motion
 from gateway.rules.prices import parse_price
+from gateway.rules.procedure.panels import Motion
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.times import HOUR, MINUTE, parse_time
 from gateway.rules.trade import Side

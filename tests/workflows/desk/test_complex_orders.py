@@ -6,8 +6,8 @@ from gateway.client.appeals import Appeals
 from gateway.client.facts import Facts
 from gateway.client.follow_up import FollowUp
 from gateway.rules.circumstances import Circumstances, Halt
-from gateway.rules.panels import Motion
 from gateway.rules.prices import parse_price
+from gateway.rules.procedure.panels import Motion
 from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.times import parse_time

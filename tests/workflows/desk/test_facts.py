@@ -5,7 +5,7 @@ import pytest
 from gateway.client.desk import Desk
 from gateway.client.facts import Closures, Facts
 from gateway.rules import circumstances as c
-from gateway.rules.calendar import CALENDAR
+from gateway.rules.books.calendar import CALENDAR
 from gateway.rules.prices import parse_price
 from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.ruling import Ground
@@ -14,7 +14,7 @@ from gateway.rules.trade import Remedy
 from gateway.v1 import facts_pb2 as pb
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.trades import OUTCOME
-from gateway.workflows.desk.facts import circumstances_of
+from gateway.workflows.facts import circumstances_of
 from tests.support.desk import file, filed, review
 from tests.support.refusals import refused
 from tests.support.samples import SERIES, START, trade

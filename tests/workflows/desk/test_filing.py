@@ -4,7 +4,7 @@ import pytest
 from gateway.client.desk import Desk
 from gateway.client.desk_queue import desk_queue
 from gateway.client.rulings import Rulings
-from gateway.rules.calendar import CALENDAR
+from gateway.rules.books.calendar import CALENDAR
 from gateway.rules.prices import parse_price
 from gateway.rules.quotes import Names, QuoteColumns
 from gateway.rules.ruling import Ground, Outcome

@@ -5,7 +5,7 @@ import pytest
 from gateway.client.appeals import Appeals
 from gateway.client.follow_up import FollowUp
 from gateway.errors import BadInput
-from gateway.files.corrections import write_corrections
+from gateway.files.outputs.corrections import write_corrections
 from gateway.rules.prices import decimal
 from gateway.rules.ruling import Ground
 from gateway.rules.times import HOUR

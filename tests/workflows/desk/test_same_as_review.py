@@ -10,7 +10,7 @@ from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.trade import Side
 from gateway.wire.facts import KINDS
 from gateway.wire.trades import decode_ruling
-from gateway.workflows.desk.common import FILED_BY_A_PARTY
+from gateway.workflows.checks import FILED_BY_A_PARTY
 from tests.rules.making import DAY, cases, quotes, record, summary, trade
 
 

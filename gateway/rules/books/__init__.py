@@ -1,0 +1,1 @@
+"""The rule's values as data: rulebooks, the calendar and the exchanges."""

@@ -1,0 +1,1 @@
+"""The grounds of the harmonised rule, and the steps that they share."""

@@ -1,0 +1,1 @@
+"""Deadlines, appeals, panels, and which ruling stands."""

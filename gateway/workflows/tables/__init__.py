@@ -1,0 +1,1 @@
+"""The derived tables that more than one workflow reads."""
