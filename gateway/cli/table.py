@@ -18,7 +18,8 @@ class Group(NamedTuple):
 
 
 _EVENT = ("event.answering", "event.viewing", "event.agreeing", "event.pricing", "event.ruling")
-_DESK = ("desk.filing", "desk.viewing", "desk.steps", "desk.ruling")
+_DESK = ("desk.filing", "desk.queue", "desk.viewing", "desk.steps", "desk.ruling")
+_FOLLOW_UP = ("desk.follow_up", "desk.telling")
 
 SECTIONS: dict[str, dict[str, Command | Group]] = {
     "With no gateway": {
@@ -32,7 +33,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "event": Group("Settle a Significant Market Event with other exchanges.", _EVENT),
         "desk": Group("Review your own trades: file, price and rule.", _DESK),
         "appeal": Group("Record appeals, and panels' decisions.", ("desk.appeals",)),
-        "followup": Group("Carry rulings out: tell the parties, tape and clearing.", ("desk.follow_up",)),
+        "followup": Group("Carry rulings out: tell the parties, tape and clearing.", _FOLLOW_UP),
         "facts": Group("Record halts and the other facts that rulings turn on.", ("desk.facts",)),
     },
     "For routers and routing exchanges": {

@@ -1,4 +1,4 @@
-"""Looking: a filing, the queue, one member's trades, and fees."""
+"""Looking: a filing, one member's trades, and fees."""
 
 from pathlib import Path
 from typing import Annotated
@@ -40,26 +40,6 @@ def show_claims(
         rows = ({**row, "time": row["lookup_time"], "why": row["explanation"]} for row in wanted)
         write_csv(worksheet, _WORKSHEET, rows)
     show_filing(as_json, desk, filing)
-
-
-@app.command()
-def queue(client: Client, as_json: Json = False) -> None:
-    """What is open: first what has a deadline, soonest first, then the rest, oldest first."""
-    items, now = desk_queue(client), client.clock()
-    unit = 1 if as_json else SECOND
-    rows = [
-        item._asdict()
-        | {
-            "name": item.name or None,
-            "since": format_time(item.since // unit * unit),
-            "due_at": item.due_at and format_time(item.due_at // unit * unit),
-            "overdue": item.due_at is not None and now > item.due_at,
-        }
-        for item in items
-    ]
-    listing(
-        as_json, rows, ("exchange", "kind", "name", "trades", "next", "since", "due_at", "overdue"), "Nothing is open."
-    )
 
 
 @app.command()
