@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # These use no store, or name their own.
 STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install.py test_walkthrough.py \
-	$(patsubst %,cli/test_%.py,options review scan table) \
-	$(patsubst %,faults/test_%.py,commits kills postgresql simulation)
+	$(patsubst %,cli/test_%.py,options review scan table) operations/test_moves.py store/test_paths.py \
+	$(patsubst %,faults/test_%.py,commits flushes kills mixed partitions postgresql silence simulation)
 
 LOWEST := .venv/lowest
 # Between them, these reach the files, both stores, TLS, metrics, the commands and the report's templates.
@@ -11,7 +11,7 @@ LOWEST_TESTS := files store wire/test_codecs.py cli/test_table.py cli/test_revie
 	server/test_callers.py server/test_refusals.py::test_a_request_that_would_swell_is_refused_unparsed \
 	audit/test_report.py::test_a_page_is_private_and_none_is_written_for_a_ledger_that_fails
 
-.PHONY: install test test-postgresql test-lowest soak bench demo lint protos lock
+.PHONY: install test test-postgresql test-lowest test-partitions soak bench demo lint protos lock
 
 install: .venv/.installed
 
@@ -24,7 +24,7 @@ $(BIN)/uv:
 	touch $@
 
 test: install
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --ignore=tests/faults/test_partitions.py $(ARGS)
 
 # The tests that use a gateway, again with PostgreSQL as its store.
 test-postgresql: install
@@ -38,6 +38,10 @@ test-lowest: | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(LOWEST) -c constraints.txt \
 		asyncfix hypothesis pytest pytest-xdist pyyaml xlsxwriter
 	PYTHONTZPATH= $(LOWEST)/bin/pytest -n 2 $(addprefix tests/,$(LOWEST_TESTS)) $(ARGS)
+
+# They wait out real timeouts, and need root, iproute2 and nftables.
+test-partitions: install
+	$(BIN)/pytest -n 3 tests/faults/test_partitions.py $(ARGS)
 
 # The fault tests at full length. They need PostgreSQL's binaries.
 soak: install

@@ -12,6 +12,7 @@ import sys
 import traceback
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 from tests.support.waiting import eventually
 
@@ -26,7 +27,7 @@ IMPORTS = (
 
 
 class Forked:
-    """`patches` sets names within `gateway`, in this process alone."""
+    """`patches` sets names within `gateway`, in this process alone, to numbers or to expressions."""
 
     def __init__(self, home, *options, address="127.0.0.1:0", patches=None):
         self.home, self.options, self.address, self.patches, self.pid = home, options, address, patches or {}, None
@@ -118,9 +119,7 @@ def _serve(order):
     sys.argv, status = ["errata", *order["start"]], 1
     try:
         for name, value in order["patches"].items():
-            module, _, attribute = f"gateway.{name}".rpartition(".")
-            assert hasattr(sys.modules[module], attribute), name
-            setattr(sys.modules[module], attribute, value)
+            mock.patch(f"gateway.{name}", eval(value) if isinstance(value, str) else value).start()
         main()
     except SystemExit as ended:
         status = ended.code or 0

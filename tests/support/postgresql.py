@@ -1,4 +1,4 @@
-"""Temporary PostgreSQL clusters, from the installed binaries. They listen on a socket in their own folder only."""
+"""Temporary PostgreSQL clusters, from the installed binaries. By default they listen only on a socket of their own."""
 
 import atexit
 import itertools
@@ -39,23 +39,29 @@ def _unprivileged(*command):
     if os.geteuid():
         return command
     nobody = pwd.getpwnam("nobody")
-    return ["setpriv", f"--reuid={nobody.pw_uid}", f"--regid={nobody.pw_gid}", "--clear-groups", *command]
+    become = ["setpriv", f"--reuid={nobody.pw_uid}", f"--regid={nobody.pw_gid}", "--clear-groups"]
+    # For TLS, libpq looks in the home folder, and root's is closed to it.
+    return [*become, "env", f"HOME={nobody.pw_dir}", *command]
 
 
 class Cluster:
-    def __init__(self, standby_of=None):
+    """`settings` are for this server alone. A standby reaches its primary `by` a URL, or else by its socket."""
+
+    def __init__(self, standby_of=None, by=None, **settings):
         self.bin = binaries()
         # Not under pytest's folder: that is closed to other users, and too deep for a socket's name.
         self.folder = Path(tempfile.mkdtemp(prefix="errata-pg-"))
         self.data = self.folder / "data"
-        self.process = None
+        self.process, self._settings = None, settings
         self._numbers = itertools.count()
         self._has_template = False
         atexit.register(self.close)
         if os.geteuid() == 0:
             shutil.chown(self.folder, "nobody")
         if standby_of:
-            self._run("pg_basebackup", "-d", standby_of.url("postgres"), "-D", self.data, "-R", "-N", "-c", "fast")
+            self._run(
+                "pg_basebackup", "-d", by or standby_of.url("postgres"), "-D", self.data, "-R", "-N", "-c", "fast"
+            )
         else:
             self._run("initdb", "-D", self.data, "-U", "errata", "-A", "trust", "-E", "UTF8", "--no-locale", "-N")
             with (self.data / "postgresql.conf").open("a") as config:
@@ -103,7 +109,8 @@ class Cluster:
         self.sql("SELECT pg_promote()")
 
     def start(self):
-        command = _unprivileged(self.bin / "postgres", "-D", self.data, "-k", self.folder, "-p", "5432")
+        settings = [f"--{name}={value}" for name, value in self._settings.items()]
+        command = _unprivileged(self.bin / "postgres", "-D", self.data, "-k", self.folder, "-p", "5432", *settings)
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder)
         eventually(self._is_up)

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from collections import Counter
 from contextlib import suppress
 
 from psycopg.conninfo import conninfo_to_dict
@@ -64,7 +65,7 @@ class Relay:
 
         If the last word is `delivered`, it is the answer that is lost.
         """
-        self._trap = (fault, words, delivered, sprung := threading.Event(), {})
+        self._trap = (fault, words, delivered, sprung := threading.Event(), Counter())
         return sprung
 
     async def _join(self, near_reader, near):
@@ -88,30 +89,27 @@ class Relay:
     async def _pass(self, link, reader, writer):
         with suppress(OSError):
             while data := await reader.read(1 << 16):
-                is_caught = self._springs(link, data) if writer is link.far else self._meets_fate(link)
-                if not is_caught and not link.is_silent:
+                self._listen(link, data) if writer is link.far else self._meet_fate(link)
+                if not link.is_silent and not writer.is_closing():
                     writer.write(data)
                     await writer.drain()
         if not link.is_silent:
             writer.close()
 
-    def _springs(self, link, data):
-        if self._trap is None:
-            return False
-        fault, words, delivered, sprung, heard = self._trap
-        heard[link] = heard.get(link, 0) + (words[heard.get(link, 0)] in data)
-        if heard[link] < len(words):
-            return False
-        self._trap, link.fate = None, (fault, sprung)
-        return not delivered and self._meets_fate(link)
+    def _listen(self, link, data):
+        if self._trap:
+            fault, words, delivered, sprung, heard = self._trap
+            heard[link] += words[heard[link]] in data
+            if heard[link] == len(words):
+                self._trap, link.fate = None, (fault, sprung)
+                if not delivered:
+                    self._meet_fate(link)
 
-    def _meets_fate(self, link):
-        if link.fate is None:
-            return False
-        (fault, sprung), link.fate = link.fate, None
-        fault(link)
-        sprung.set()
-        return True
+    def _meet_fate(self, link):
+        if link.fate:
+            (fault, sprung), link.fate = link.fate, None
+            fault(link)
+            sprung.set()
 
 
 class DatabaseRelay(Relay):

@@ -73,39 +73,47 @@ class Trial:
         for gateway in self.gateways:
             gateway.kill()
 
-    def connect(self, name, first=0, *, alone=False, patience=PATIENCE):
-        """It prefers the gateway numbered `first`."""
+    def connect(self, name, first=0, *, alone=False, via=None, patience=PATIENCE):
+        """It prefers the gateway numbered `first`, unless it goes `via` another address."""
         addresses = [gateway.address for gateway in self.gateways]
         first %= len(addresses)
         addresses = [addresses[first]] if alone else addresses[first:] + addresses[:first]
-        client = Remembering(self.folder / name, ",".join(addresses), official="official-a", patience=patience)
+        client = Remembering(self.folder / name, via or ",".join(addresses), official="official-a", patience=patience)
         client.trial = self
         self._clients.append(client)
         return client
 
     @contextmanager
-    def under_load(self):
-        """Every exchange writes without pause, while a regulator's stream must get each entry once and in order."""
-        self._stopping, seen, end = threading.Event(), [], []
-        with ThreadPoolExecutor(len(self.exchanges) + 1) as threads:
-            self._work = [threads.submit(self._write, name, n) for n, name in enumerate(self.exchanges)]
+    def watched(self):
+        """A regulator's stream must get each entry once and in order."""
+        seen, end = [], []
+        with ThreadPoolExecutor(1) as threads:
             watcher = threads.submit(self._watch, seen, end)
             try:
-                self.await_writes(2 * len(self.exchanges))
                 yield
-                self._stopping.set()
-                for writer in self._work:
-                    writer.result()
                 # The last write is what wakes the stream to see that it is done.
                 end.append(self.connect("SEC").checkpoint()[0].size + 1)
                 Events(self.connect("XCBO")).open("The last write")
             except BaseException:
-                self._stopping.set()
                 end.append(0)
                 raise
             watcher.result()
         assert seen == list(range(len(seen)))
         assert len(seen) >= end[0]
+
+    @contextmanager
+    def under_load(self, pause=0):
+        """Every exchange writes, with `pause` seconds between its events, while the ledger is `watched`."""
+        self._stopping = threading.Event()
+        with self.watched(), ThreadPoolExecutor(len(self.exchanges)) as threads:
+            self._work = [threads.submit(self._write, name, n, pause) for n, name in enumerate(self.exchanges)]
+            try:
+                self.await_writes(2 * len(self.exchanges))
+                yield
+            finally:
+                self._stopping.set()
+            for writer in self._work:
+                writer.result()
 
     def await_writes(self, count):
         """Until so many more are acknowledged."""
@@ -118,6 +126,15 @@ class Trial:
             return len(self.receipts) >= goal
 
         eventually(reached, PATIENCE)
+
+    def await_each_exchange(self):
+        """Until each has had two more writes acknowledged, so one at least that it began after now."""
+        start, writers = len(self.receipts), Counter()
+        while min(writers[name] for name in self.exchanges) < 2:
+            self.await_writes(1)
+            new = self.receipts[start:]
+            start += len(new)
+            writers.update(open_entry(receipt.entry).record.caller for receipt in new)
 
     def audit(self, **figures):
         """No acknowledged write is lost, none is recorded twice, and no two checkpoints conflict."""
@@ -141,9 +158,9 @@ class Trial:
         print("\nfigures:", ", ".join(f"{value:,} {name}" for name, value in figures.items()))
         return verified
 
-    def _write(self, name, number):
+    def _write(self, name, number, pause):
         events, choose = Events(self.connect(name, number)), random.Random(f"{SEED} {name}")
-        while not self._stopping.is_set():
+        while not self._stopping.wait(pause):
             event = events.open("A runaway seller")
             if choose.random() < 0.8:
                 events.decline(event)
