@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,9 @@ import yaml
 from gateway.client.client import Client
 from gateway.client.roster import Roster
 from tests.support.cli import errata
+from tests.support.postgresql import Cluster
 from tests.support.stores import init_options, new_database
+from tests.support.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
@@ -96,3 +99,39 @@ def test_systemd_accepts_the_unit(tmp_path):
     (unit := tmp_path / "errata.service").write_text(UNIT.replace("/opt/errata/bin", str(BIN)))
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (done.returncode, [line for line in done.stderr.splitlines() if "errata" in line]) == (0, [])
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_git_ignores_what_the_runbook_leaves_in_deploy(tmp_path):
+    shipped = [".gitignore", "Dockerfile", "Dockerfile.dockerignore", "RUNBOOK.md", "compose.yaml", "errata.service"]
+    for name in shipped:
+        shutil.copy(ROOT / "deploy" / name, tmp_path)
+    for name in (".env", "operator/signing.key", "XCBO/tls.key", "backup/ledger.db"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    listing = "git init --quiet && git ls-files --others --exclude-standard"
+    assert subprocess.check_output(listing, shell=True, cwd=tmp_path, text=True).split() == shipped
+
+
+def test_after_the_runbooks_failover_no_commit_is_acknowledged_from_one_disk():
+    def add_standby(primary, name):
+        """Step by step, in the runbook's own words."""
+        section = (
+            (ROOT / "deploy/RUNBOOK.md").read_text().partition("## Add a synchronous standby")[2].split("\n## ")[0]
+        )
+        for command in re.findall(r"`((?:ALTER|SELECT pg_reload|pg_basebackup)[^`]*)`", section):
+            if command.startswith("pg_basebackup"):
+                standby = Cluster(primary, f"{primary.url('postgres')}&application_name={name}")
+            else:
+                primary.sql(command)
+        eventually(lambda: primary.sql("SELECT sync_state FROM pg_stat_replication") == [("quorum",)])
+        return standby
+
+    with Cluster() as first, add_standby(first, "db2") as second, ThreadPoolExecutor() as threads:
+        first.kill()
+        second.promote()
+        commit = threads.submit(second.sql, "CREATE TABLE after_the_failover ()")
+        eventually(lambda: commit.done() or second.sql("SELECT 1 FROM pg_stat_activity WHERE wait_event = 'SyncRep'"))
+        assert not commit.done()
+        with add_standby(second, "db1"):
+            commit.result(60)
