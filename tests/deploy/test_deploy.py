@@ -91,7 +91,7 @@ def test_the_units_command_serves_a_home_with_encrypted_keys(tmp_path, serve):
     gateway = serve(re.search(r"^ExecStart=(.*)", unit, re.MULTILINE)[1].split(), env)
 
     with Client(tmp_path / "home/operator", gateway["address"]) as operator:
-        assert operator.checkpoint()[0].size == 3
+        assert operator.checkpoint()[1] == (tmp_path / "home/checkpoint").read_bytes()
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")

@@ -19,12 +19,12 @@ def size_of(path):
 @pytest.mark.parametrize("name", ["a?b", "a%41", "100% #é"])
 def test_every_database_stays_in_its_own_folder(tmp_path, monkeypatch, name):
     (folder := tmp_path / name).mkdir()
-    copies.back_up(new_home(folder / "home", "sqlite"), folder / "backup")
+    size = copies.back_up(new_home(folder / "home", "sqlite"), folder / "backup").size
     copies.restore(folder / "backup", folder / "restored")
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     with scratch_database():
         assert len(list(folder.glob("errata-audit-*/replay.db"))) == 1
-    assert size_of(folder / "restored") == 3
+    assert size_of(folder / "restored") == size
     assert sorted(each.parent.name for each in folder.glob("*/ledger.db")) == ["backup", "home", "restored"]
     assert list(tmp_path.iterdir()) == [folder]
 
@@ -32,11 +32,12 @@ def test_every_database_stays_in_its_own_folder(tmp_path, monkeypatch, name):
 @pytest.mark.parametrize(("name", "stray"), [("a?b", "a"), ("a%41", "aA/ledger.db")])
 def test_a_home_whose_database_the_first_release_put_elsewhere_still_opens(tmp_path, name, stray):
     home = new_home(tmp_path / name, "sqlite")
+    size = size_of(home.path)
     (tmp_path / stray).parent.mkdir(exist_ok=True)
     (home.path / "ledger.db").rename(tmp_path / stray)
-    assert size_of(home.path) == 3
-    assert copies.back_up(Home.load(home.path), tmp_path / "backup").size == 3
+    assert size_of(home.path) == size
+    assert copies.back_up(Home.load(home.path), tmp_path / "backup").size == size
     assert not (home.path / "ledger.db").exists()
 
     (tmp_path / stray).rename(home.path / "ledger.db")
-    assert size_of(home.path) == 3
+    assert size_of(home.path) == size

@@ -56,7 +56,7 @@ class Trial:
 
     def __init__(self, folder, store=STORE, database=None, gateways=1, exchanges=EXCHANGES, start=Forked):
         self.folder, self.exchanges, self.random = folder, exchanges, random.Random(SEED)
-        self.receipts, self.sent, self.refused, self._clients = [], set(), set(), []
+        self.receipts, self.sent, self.refused, self._clients = [], {("operator", "founding")}, set(), []
         self.home = new_home(folder / "home", store, database)
         self.homes = [self.home, *(clone_home(self.home, folder / f"home-{n}") for n in range(1, gateways))]
         self.gateways = [start(home.path) for home in self.homes]
