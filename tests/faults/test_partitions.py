@@ -15,9 +15,9 @@ import psycopg
 
 from gateway.client.events import Events
 from gateway.engine.home import Home
+from gateway.pki.certificates import Authority
+from gateway.pki.keys import new_tls_key, private_pem
 from gateway.store.sessions import IDLE_SECONDS_MAX
-from gateway.wire.certificates import Authority
-from gateway.wire.keys import new_tls_key, private_pem
 from ledger.checkpoint import parse_checkpoint
 from tests.support.forking import Forked
 from tests.support.network import in_its_own_network, partitioned
