@@ -1,22 +1,15 @@
 """errata followup."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.file_options import Timezone, optional_time
-from gateway.cli.output import Json, plain, report, show
-from gateway.client.events import Events
+from gateway.cli.output import Json, report, show
 from gateway.client.follow_up import FollowUp
-from gateway.files.outputs.corrections import write_corrections
-from gateway.files.outputs.tables import replacing
-from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES, DUTY_NULLIFY_STOCK_LEG
-from gateway.views.events import public_notice
 from gateway.views.recorded import OWED
-from gateway.views.terms import PERIOD
 from gateway.wording import counted
 
 app = App()

@@ -8,14 +8,11 @@ import typer
 from gateway.cli.connect import App
 from gateway.cli.desk.common import FilingId, date_option
 from gateway.cli.desk.view import show_filing
-from gateway.cli.output import Json, listing, say, show
-from gateway.client.client import Client
+from gateway.cli.output import Json, say, show
 from gateway.client.desk import Desk
-from gateway.client.desk_queue import desk_queue
 from gateway.client.follow_up import FollowUp
 from gateway.files.outputs.tables import write_csv
 from gateway.rules.prices import dollars
-from gateway.rules.times import SECOND, format_time
 from gateway.views.desk import FEE, MEMBER
 from gateway.views.recorded import filing_rows
 from gateway.wording import counted
