@@ -25,8 +25,8 @@ from gateway.workflows.events.agreement import accept_terms
 from gateway.workflows.events.change import EventChange, agreed_periods, load_event
 from gateway.workflows.events.drills import MARK, binding_rulings, rulebook_in
 from gateway.workflows.events.prices import Lookup, accept_prices, prices_of
+from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.events.trades import POSITION, UNRULED, inside, shared_by
-from gateway.workflows.events.uploads import quote_book
 from gateway.workflows.facts import circumstances_of
 from gateway.workflows.law import law_of
 from gateway.workflows.paging import (

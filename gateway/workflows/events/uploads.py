@@ -10,7 +10,6 @@ from sqlmodel import col, select
 
 from gateway.rules.event_size import WORST_CASE_ADJUSTMENT, size_modified
 from gateway.rules.levels import DATES_IN_ORDER
-from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.sessions import OVERNIGHT_EXCHANGE
 from gateway.rules.times import format_time
 from gateway.rules.trade import Trade
@@ -119,19 +118,6 @@ def batches_of(state: State, event_id: str, exchange: str) -> dict[str, Any]:
 
 def uploaded(state: State, command: int) -> api.UploadBatchRequest:
     return api.UploadBatchRequest.FromString(read_request(state.db, read_record(state.db, command, Command).record))
-
-
-def quote_book(state: State, event_id: str, exchange: str, reader: str) -> QuoteBook:
-    """The quotes that `exchange` has sealed, as `reader` may use them: with firms only if they are its own."""
-    sealed = [row for row in batches_of(state, event_id, exchange).values() if row.place is not None]
-    sealed.sort(key=lambda row: row.place)
-
-    def index() -> QuoteBook:
-        quotes = QuoteColumns.joined([decode_quotes(uploaded(state, row.command).quotes) for row in sealed])
-        return QuoteBook(quotes if reader == exchange else quotes.without_firms())
-
-    key = ("quotes", reader == exchange, *(row.request_digest for row in sealed))
-    return state.memo.get(key, index, lambda book: 1000 + len(book) * (40 if book.columns.exchange else 28))
 
 
 def _trade_rows(state: State, batch: pb.BatchUploaded, trades: TradeBatch) -> list[Row]:

@@ -17,8 +17,8 @@ from gateway.wire.terms import check_span, encode_measure
 from gateway.wire.trades import encode_quote
 from gateway.wire.values import check_time
 from gateway.workflows.events.change import agreed_periods, event_measure, load_event
+from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.events.trades import POSITION, count_unruled, measure_periods
-from gateway.workflows.events.uploads import quote_book
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import check_count, checking
 from gateway.workflows.registry import answers
