@@ -12,7 +12,12 @@ from gateway.cli.table import COMMANDS
 from tests.support.cli import errata
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "deploy/RUNBOOK.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "deploy/RUNBOOK.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/*/*.md")),
+]
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -1,4 +1,4 @@
-"""docs/walkthrough.md and the examples in docs/python.md, run as printed. They start with the demo."""
+"""docs/walkthrough.md and the examples in docs/integrator/python.md, run as printed. They start with the demo."""
 
 import json
 import os
@@ -17,7 +17,7 @@ PAGE = (DOCS / "walkthrough.md").read_text()
 
 def test_the_walkthrough_reaches_a_ruling_a_notice_and_an_audit(tmp_path):
     *steps, stop = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
-    examples = re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", (DOCS / "integrator/python.md").read_text(), re.DOTALL)
     script = "".join([*steps, *(f"python - <<'EOF'\n{example}EOF\n" for example in examples), stop])
     env = {name: value for name, value in os.environ.items() if not name.startswith("ERRATA_")}
     env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"

@@ -1,4 +1,4 @@
-"""The Python client. Every name in `exports` can be imported from here: see docs/python.md."""
+"""The Python client. Every name in `exports` can be imported from here: see docs/integrator/python.md."""
 
 from importlib import import_module
 from importlib.util import find_spec

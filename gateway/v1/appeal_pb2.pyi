@@ -159,7 +159,7 @@ class PanelMember(_message.Message):
     IN_FAVOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     seat: _builtins.str
-    """Such as "staff", "market_maker" or "floor_broker". docs/desk.md lists each exchange's seats."""
+    """Such as "staff", "market_maker" or "floor_broker". docs/official/desk.md lists each exchange's seats."""
     firm: _builtins.str
     """Empty for the exchange's own people."""
     related_to_party: _builtins.bool

@@ -75,7 +75,7 @@ Global___Measure: _TypeAlias = Measure  # noqa: Y015
 
 @_typing.final
 class Terms(_message.Message):
-    """Review periods that do not overlap. docs/formats.md says how their digest is made."""
+    """Review periods that do not overlap. docs/regulator/formats.md says how their digest is made."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -38,7 +38,7 @@ class _GroundEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Ground.ValueTy
     GROUND_INTRINSIC_VALUE: _Ground.ValueType  # 13
 
 class Ground(_Ground, metaclass=_GroundEnumTypeWrapper):
-    """Why a trade is reviewed. docs/rules.md gives each ground's paragraph."""
+    """Why a trade is reviewed. docs/official/rules.md gives each ground's paragraph."""
 
 GROUND_UNSPECIFIED: Ground.ValueType  # 0
 GROUND_OBVIOUS: Ground.ValueType  # 1

@@ -188,7 +188,7 @@ class AdoptRulebookRequest(_message.Message):
     JSON_FIELD_NUMBER: _builtins.int
     official: _builtins.str
     json: _builtins.str
-    """The tables of the exchange's file: docs/rulebooks.md has the keys."""
+    """The tables of the exchange's file: docs/official/rulebooks.md has the keys."""
     @_builtins.property
     def header(self) -> _command_pb2.RequestHeader: ...
     def __init__(

@@ -26,7 +26,7 @@ class LedgerKeyRotated(_message.Message):
 
     ROTATION_FIELD_NUMBER: _builtins.int
     rotation: _builtins.str
-    """A signed note that names both keys and this entry's index, and that both sign. See docs/formats.md."""
+    """A note that names both keys and this entry's index, and that both sign. See docs/regulator/formats.md."""
     def __init__(
         self,
         *,

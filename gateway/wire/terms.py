@@ -55,7 +55,7 @@ def decode_terms(terms: event_pb2.Terms) -> tuple[Period, ...]:
 
 
 def terms_digest(periods: Sequence[Period]) -> bytes:
-    """Protobuf has no canonical bytes, so this hashes a JSON spelling; docs/formats.md gives it."""
+    """Protobuf has no canonical bytes, so this hashes a JSON spelling; docs/regulator/formats.md gives it."""
     spelt = [
         [
             period.start,

@@ -1,4 +1,4 @@
-"""Measures Errata beside its baselines, and prints the table for docs/performance.md."""
+"""Measures Errata beside its baselines, and prints the table for docs/contributor/performance.md."""
 
 import argparse
 import os

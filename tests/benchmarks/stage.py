@@ -98,7 +98,7 @@ def staged(exchanges, routers=ROUTERS, one_core=True):
 
 
 def _keep_to_one_core(pid):
-    """As docs/operations.md advises. Later threads inherit it."""
+    """As docs/operator/operations.md advises. Later threads inherit it."""
     for thread in Path(f"/proc/{pid}/task").glob("*"):
         with suppress(ProcessLookupError):
             os.sched_setaffinity(int(thread.name), {max(os.sched_getaffinity(0))})

@@ -13,7 +13,7 @@ from gateway.client.linkage import Linkage
 from tests.linkage.routing import forge, issue, tamper, until
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs/integration.md").read_text()
+GUIDE = (ROOT / "docs/integrator/integration.md").read_text()
 
 
 def needs(*programs):
@@ -26,7 +26,7 @@ def router_js(tmp_path_factory):
     needs("node", "npm")
     folder = tmp_path_factory.mktemp("javascript")
     ignored = shutil.ignore_patterns("node_modules")
-    shutil.copytree(ROOT / "docs/examples/javascript", folder, ignore=ignored, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "docs/integrator/examples/javascript", folder, ignore=ignored, dirs_exist_ok=True)
     install = ["npm", "ci", "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund"]
     subprocess.run(install, cwd=folder, check=True, timeout=300)
     return ["node", folder / "router.js", "--protos", ROOT / "protos"]

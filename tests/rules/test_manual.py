@@ -14,7 +14,7 @@ from gateway.rules.times import HOUR
 from tests.rules.making import cases
 
 TESTS = Path(__file__).parents[1]
-DOCS = TESTS.parent / "docs"
+DOCS = TESTS.parent / "docs/official"
 MANUAL = (DOCS / "rulebooks.md").read_text()
 
 

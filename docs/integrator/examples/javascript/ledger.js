@@ -1,4 +1,4 @@
-// Checks checkpoints and inclusion proofs, as docs/formats.md describes them.
+// Checks checkpoints and inclusion proofs, as docs/regulator/formats.md describes them.
 import { createHash, createPublicKey, verify } from "node:crypto";
 
 export const sha256 = (...parts) => createHash("sha256").update(Buffer.concat(parts)).digest();

@@ -5,7 +5,7 @@ import { Client } from "./client.js";
 
 const { values } = parseArgs({
   options: {
-    protos: { type: "string", default: fileURLToPath(new URL("../../../protos", import.meta.url)) },
+    protos: { type: "string", default: fileURLToPath(new URL("../../../../protos", import.meta.url)) },
     count: { type: "string", default: "Infinity" },
   },
 });
