@@ -12,6 +12,7 @@ from gateway.files.cells.words import guarded, is_nothing, read_exchange, read_t
 from gateway.files.columns.series import series_column
 from gateway.files.columns.sheet import Coded, Sheet
 from gateway.files.columns.times import time_column
+from gateway.files.doubts import Span
 from gateway.files.formats.headers import Layout
 from gateway.files.options import DEFAULTS, ReadOptions
 from gateway.files.outputs.tables import replacing
@@ -38,6 +39,8 @@ def read_quotes(path: Path | str, options: ReadOptions = DEFAULTS) -> QuoteColum
     quotes = QuoteColumns(_names(series_column(sheet, required=True)), time, bid, ask)
     exchange = sheet.parse("exchange", lambda text: "" if is_nothing(text) else read_exchange(text, sheet.warn), "")
     sheet.check()
+    first, last = (int(time.min()), int(time.max())) if len(time) else (None, None)
+    options.span(Span(str(path), first, last, len(time), len(time)))
     if not any(exchange.values):
         if any(sheet.texts("bid_firm").values + sheet.texts("ask_firm").values):
             sheet.warn("bid_firm and ask_firm are ignored, as no quote names its exchange")
