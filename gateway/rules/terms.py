@@ -1,7 +1,7 @@
 """What exchanges agree for a Significant Market Event: paragraphs (e)(2) and (e)(4)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.rules.prices import Price
 from gateway.rules.series import root_of
@@ -41,6 +41,16 @@ class Criteria:
             and (self.quantity_max is None or trade.quantity <= self.quantity_max)
         )
 
+    def covers(self, other: "Criteria") -> bool:
+        """Every trade that meets `other` meets these."""
+        lows = (self.start, other.start), (self.price_min, other.price_min), (self.quantity_min, other.quantity_min)
+        highs = (self.end, other.end), (self.price_max, other.price_max), (self.quantity_max, other.quantity_max)
+        return (
+            (not self.roots or (bool(other.roots) and other.roots <= self.roots))
+            and all(own is None or (theirs is not None and own <= theirs) for own, theirs in lows)
+            and all(own is None or (theirs is not None and own >= theirs) for own, theirs in highs)
+        )
+
 
 @dataclass(frozen=True)
 class Period:
@@ -55,6 +65,12 @@ class Period:
 
     def holds(self, time: Nanos) -> bool:
         return self.start <= time < self.end
+
+    def keeps(self, earlier: "Period") -> bool:
+        """It is that period, except that it may nullify more under (e)(4)."""
+        if replace(self, nullify=earlier.nullify) != earlier:
+            return False
+        return earlier.nullify is None or (self.nullify is not None and self.nullify.covers(earlier.nullify))
 
     def reference_time(self, trade: Trade) -> Nanos | None:
         """The latest at or before the trade that names its root; failing that, the latest market-wide one."""
@@ -76,3 +92,8 @@ def period_of(time: Nanos, periods: Sequence[Period]) -> Period | None:
         if period.holds(time):
             return period
     return None
+
+
+def keep_all(periods: Sequence[Period], agreed: Sequence[Period]) -> bool:
+    """Whether `periods` may follow `agreed` once rulings have begun."""
+    return all(any(period.keeps(earlier) for period in periods) for earlier in agreed)

@@ -293,6 +293,7 @@ class Position(_message.Message):
     BACKS_FIELD_NUMBER: _builtins.int
     LAST_VOTE_FIELD_NUMBER: _builtins.int
     BOUND_FIELD_NUMBER: _builtins.int
+    REVOKED_FIELD_NUMBER: _builtins.int
     exchange: _builtins.str
     parent_group: _builtins.str
     answered: _builtins.bool
@@ -304,6 +305,8 @@ class Position(_message.Message):
     last_vote: _builtins.int
     """The ledger index of its latest Voted record; 0 if it has not voted."""
     bound: _builtins.bool
+    revoked: _builtins.bool
+    """The operator has revoked it. From level 2 nobody waits for it, though its trades still count."""
     @_builtins.property
     def shared(self) -> Global___Measure:
         """Of its sealed trades: all of them, and those inside the agreed periods. It is affected while it has one."""
@@ -323,10 +326,11 @@ class Position(_message.Message):
         backs: _builtins.str = ...,
         last_vote: _builtins.int = ...,
         bound: _builtins.bool = ...,
+        revoked: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["in_period", b"in_period", "shared", b"shared"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "backs", b"backs", "bound", b"bound", "exchange", b"exchange", "in_period", b"in_period", "last_vote", b"last_vote", "parent_group", b"parent_group", "quotes", b"quotes", "revision", b"revision", "shared", b"shared"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "backs", b"backs", "bound", b"bound", "exchange", b"exchange", "in_period", b"in_period", "last_vote", b"last_vote", "parent_group", b"parent_group", "quotes", b"quotes", "revision", b"revision", "revoked", b"revoked", "shared", b"shared"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -815,13 +815,26 @@ class GetEventResponse(_message.Message):
     EVENT_FIELD_NUMBER: _builtins.int
     MEASURE_FIELD_NUMBER: _builtins.int
     UNRULED_FIELD_NUMBER: _builtins.int
+    ANSWERS_DUE_AT_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
+    BALLOTS_FIELD_NUMBER: _builtins.int
     unruled: _builtins.int
     """The caller's trades inside the agreed periods that have no standing ruling."""
+    answers_due_at: _builtins.int
+    """When the answer period ends. Nothing happens then, except that the event may be closed."""
     @_builtins.property
     def event(self) -> _event_pb2.Event: ...
     @_builtins.property
     def measure(self) -> _event_pb2.Measure:
         """Over all exchanges: inside the agreed periods, or of every sealed trade until terms are agreed."""
+
+    @_builtins.property
+    def counts(self) -> _containers.RepeatedCompositeFieldContainer[Global___RulingCount]:
+        """One for each position."""
+
+    @_builtins.property
+    def ballots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Ballot]:
+        """The proposals that can still be accepted: the one in force, and any other that has a backer and could replace it."""
 
     def __init__(
         self,
@@ -829,14 +842,73 @@ class GetEventResponse(_message.Message):
         event: _event_pb2.Event | None = ...,
         measure: _event_pb2.Measure | None = ...,
         unruled: _builtins.int = ...,
+        answers_due_at: _builtins.int = ...,
+        counts: _abc.Iterable[Global___RulingCount] | None = ...,
+        ballots: _abc.Iterable[Global___Ballot] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "measure", b"measure"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "measure", b"measure", "unruled", b"unruled"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers_due_at", b"answers_due_at", "ballots", b"ballots", "counts", b"counts", "event", b"event", "measure", b"measure", "unruled", b"unruled"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetEventResponse: _TypeAlias = GetEventResponse  # noqa: Y015
+
+@_typing.final
+class RulingCount(_message.Message):
+    """Of an exchange's trades inside the agreed periods. A standing ruling from any source counts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXCHANGE_FIELD_NUMBER: _builtins.int
+    RULED_FIELD_NUMBER: _builtins.int
+    UNRULED_FIELD_NUMBER: _builtins.int
+    exchange: _builtins.str
+    ruled: _builtins.int
+    unruled: _builtins.int
+    def __init__(
+        self,
+        *,
+        exchange: _builtins.str = ...,
+        ruled: _builtins.int = ...,
+        unruled: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchange", b"exchange", "ruled", b"ruled", "unruled", b"unruled"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RulingCount: _TypeAlias = RulingCount  # noqa: Y015
+
+@_typing.final
+class Ballot(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROPOSAL_FIELD_NUMBER: _builtins.int
+    VOTES_DUE_AT_FIELD_NUMBER: _builtins.int
+    YET_TO_VOTE_FIELD_NUMBER: _builtins.int
+    proposal: _builtins.str
+    votes_due_at: _builtins.int
+    """From then on a backer may conclude it without the silent."""
+    @_builtins.property
+    def yet_to_vote(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The exchanges whose vote it needs, and which neither back it nor have rejected it."""
+
+    def __init__(
+        self,
+        *,
+        proposal: _builtins.str = ...,
+        votes_due_at: _builtins.int = ...,
+        yet_to_vote: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["proposal", b"proposal", "votes_due_at", b"votes_due_at", "yet_to_vote", b"yet_to_vote"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Ballot: _TypeAlias = Ballot  # noqa: Y015
 
 @_typing.final
 class ListEventsRequest(_message.Message):

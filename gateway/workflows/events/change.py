@@ -24,6 +24,7 @@ from gateway.wire.events import (
 )
 from gateway.wire.terms import decode_measure, decode_terms
 from gateway.wire.values import check_official
+from gateway.workflows import roster
 from gateway.workflows.events.trades import measure_rows
 from gateway.workflows.paging import number_in
 from gateway.workflows.refusals import NotFound, NotNow, checking
@@ -41,6 +42,13 @@ def load_event(state: State, event_id: str) -> Event:
     if content is None or event.opened.event != event_id:
         raise NotFound("NO_SUCH_EVENT", f"there is no event {event_id[:40]!r}")
     return event
+
+
+def mark_revoked(state: State, *events: Event) -> None:
+    """It comes from the roster and is never stored, since new keys bring an exchange back."""
+    present = {each.name for each in roster.exchanges(state)}
+    for position in (each for event in events for each in event.positions):
+        position.revoked = position.exchange not in present
 
 
 def agreed_periods(event: Event) -> tuple[Period, ...]:

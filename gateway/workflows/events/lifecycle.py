@@ -52,7 +52,7 @@ def close_event(state: State, call: Call, request: api.CloseEventRequest) -> lis
     if call.now < (due := event.opened_at + event.opened.answer_period):
         raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {format_time(due)} to answer {change.id}")
     periods = agreed_periods(event) if event.determination.measure.significant else ()
-    unruled = [each.exchange for each in event.positions if count_unruled(state, change.id, each.exchange, periods)]
+    unruled = count_unruled(state, change.id, periods)
     change.publish(
         pb.EventClosed(event=change.id, exchange=change.exchange, official=request.official, unruled=sorted(unruled))
     )

@@ -74,6 +74,8 @@ def measure_rows(rows: Sequence[Any], periods: Sequence[Period] | None = None) -
     )
 
 
-def count_unruled(state: State, event_id: str, exchange: str, periods: Sequence[Period]) -> int:
-    query = select(func.count()).select_from(SharedTradeRow)
-    return int(state.db.value(query.where(shared_by(event_id, exchange), inside(periods), UNRULED)))
+def count_unruled(state: State, event_id: str, periods: Sequence[Period]) -> dict[str, int]:
+    """For each exchange that has an unruled trade inside them."""
+    exchange = col(SharedTradeRow.exchange)
+    query = select(exchange, func.count()).where(LIVE, col(SharedTradeRow.event) == event_id, inside(periods), UNRULED)
+    return dict(sorted(map(tuple, state.db.rows(query.group_by(exchange))))) if periods else {}

@@ -6,17 +6,18 @@ from sqlmodel import col, select
 
 from gateway.rules.event_size import Measure
 from gateway.rules.sessions import session_date, session_start
-from gateway.rules.terms import Period
+from gateway.rules.terms import Period, keep_all
 from gateway.rules.times import new_york_time
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.trade_pb2 import Trade
+from gateway.wire.events import is_affected
 from gateway.wire.methods import ROWS_MAX
-from gateway.wire.terms import check_span, encode_measure
+from gateway.wire.terms import check_span, decode_terms, encode_measure
 from gateway.wire.trades import encode_quote
 from gateway.wire.values import check_time
-from gateway.workflows.events.change import agreed_periods, event_measure, load_event
+from gateway.workflows.events.change import agreed_periods, event_measure, load_event, mark_revoked
 from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.events.trades import POSITION, count_unruled, measure_periods
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
@@ -34,9 +35,19 @@ _READERS = (Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
 @answers(api.GetEventRequest, *_READERS)
 def get_event(state: State, caller: Participant, request: api.GetEventRequest) -> api.GetEventResponse:
     event = load_event(state, request.event)
-    periods = agreed_periods(event)
-    unruled = count_unruled(state, request.event, caller.name, periods) if periods else 0
-    return api.GetEventResponse(event=event, measure=encode_measure(event_measure(event)), unruled=unruled)
+    mark_revoked(state, event)
+    unruled = count_unruled(state, request.event, agreed_periods(event))
+    response = api.GetEventResponse(
+        event=event,
+        measure=encode_measure(event_measure(event)),
+        unruled=unruled.get(caller.name, 0),
+        answers_due_at=event.opened_at + event.opened.answer_period,
+        ballots=[_ballot(event, each) for each in event.proposals if _can_be_accepted(event, each)],
+    )
+    for position in event.positions:
+        left = unruled.get(position.exchange, 0)
+        response.counts.add(exchange=position.exchange, ruled=position.in_period.transactions - left, unruled=left)
+    return response
 
 
 @answers(api.ListEventsRequest, *_READERS)
@@ -47,6 +58,7 @@ def list_events(state: State, caller: Participant, request: api.ListEventsReques
     events = [pb.Event.FromString(row.content) for row in rows[:EVENTS_PER_PAGE]]
     for event in events:
         event.ClearField("proposals")
+    mark_revoked(state, *events)
     return api.ListEventsResponse(events=events, next_page_token=next_token([row.number for row in rows], len(events)))
 
 
@@ -96,3 +108,29 @@ def get_nearby_quotes(
             after=[encode_quote(book.quote(row)) for row in after],
         )
     return response
+
+
+def _can_be_accepted(event: pb.Event, proposal: pb.Proposal) -> bool:
+    proposal_id = proposal.proposed.proposal
+    if proposal_id == event.agreement.proposal:
+        return event.stage != pb.STAGE_DROPPED
+    return (
+        event.stage == pb.STAGE_OPEN
+        and any(each.backs == proposal_id and not each.revoked for each in event.positions)
+        and (not event.rulings_begun or keep_all(decode_terms(proposal.proposed.terms), agreed_periods(event)))
+    )
+
+
+def _ballot(event: pb.Event, proposal: pb.Proposal) -> api.Ballot:
+    proposal_id = proposal.proposed.proposal
+    in_force, rejected = proposal_id == event.agreement.proposal, {each.member.exchange for each in proposal.rejections}
+    needed = (
+        each
+        for each in event.positions
+        if not each.revoked and (is_affected(each) and not each.bound if in_force else is_affected(each) or each.bound)
+    )
+    return api.Ballot(
+        proposal=proposal_id,
+        votes_due_at=proposal.proposed_at + event.opened.answer_period,
+        yet_to_vote=[each.exchange for each in needed if each.backs != proposal_id and each.exchange not in rejected],
+    )
