@@ -9,7 +9,9 @@ from gateway.client.client import entry_of
 from gateway.errors import Unreachable
 from gateway.v1 import event_service_pb2 as api
 from ledger.checkpoint import parse_checkpoint
+from tests.support.forking import Forked
 from tests.support.postgresql import Cluster, name_in
+from tests.support.stores import new_home
 from tests.support.trial import Trial, length
 from tests.support.waiting import eventually
 
@@ -82,3 +84,10 @@ def test_a_commit_that_the_standby_lacks_is_never_released(tmp_path, pair):
         assert entry_of(other.receipt) == size
         assert entry_of(trial.connect("XCBO", alone=True).write(request, api.OpenEventResponse).receipt) > size
         trial.audit()
+
+
+def test_a_gateway_warns_of_an_unsound_postgresql(tmp_path):
+    gateway = Forked(new_home(tmp_path / "home", "postgresql").path, patches={"store.postgresql._FIRST_SOUND": "{99: 1}"})
+    gateway.kill()
+    [warning] = [line for line in gateway.logged() if line["event"] == "database is unsound"]
+    assert "upgrade it to 99.1" in warning["cause"]

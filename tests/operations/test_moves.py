@@ -7,12 +7,14 @@ from contextlib import closing
 import pytest
 
 from gateway.client.errors import Refused
+from gateway.client.witness import Witness, cosigned_checkpoints
 from gateway.engine import copies
 from gateway.engine.home import Home
 from gateway.errors import BadInput
 from gateway.store import copying, sessions
 from gateway.store.database import Database
 from gateway.store.log import read_head
+from gateway.v1.witness_pb2 import AddCosignatureRequest, AddCosignatureResponse
 from tests.support.market import Market
 from tests.support.postgresql import name_in, shared_cluster
 from tests.support.stores import new_database, new_home
@@ -108,3 +110,12 @@ def test_resume_does_not_undo_a_move_that_overtook_it(home, tmp_path, monkeypatc
     with pytest.raises(BadInput, match="moved to another database"):
         copies.resume(clone, [home.path / "checkpoint"])
     assert head_of(clone.database).hold
+
+
+def test_the_old_database_takes_no_cosignature_that_the_new_one_would_lack(tmp_path):
+    with closing(Market(tmp_path, {"SEC": "regulator"}, store="postgresql")) as market:
+        Witness(market["SEC"]).cosign()
+        [cosigned] = cosigned_checkpoints(market["SEC"])
+        copies.move(market.home, new_database("postgresql"))
+        with pytest.raises(Refused, match="moved to another database"):
+            market["SEC"].read(AddCosignatureRequest(checkpoint=cosigned.note), AddCosignatureResponse)

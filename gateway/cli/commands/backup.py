@@ -1,6 +1,5 @@
 """errata backup, restore, resume, move and clone: what an operator does with a gateway's home."""
 
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,8 +47,8 @@ def restore(
     from gateway.engine.home import LEDGER_KEY, VERIFIER_KEY, Home
     from ledger.checkpoint import is_signed_by
 
-    with progress("Auditing the export") if export else nullcontext() as advance:
-        extend = partial(add_export, folder=export, progress=advance) if export and advance else None
+    with progress("Restoring") as advance:
+        extend = partial(add_export, folder=export, progress=advance) if export else None
         head = copies.restore(folder, home, database, extend)
     rotated = f"The ledger's key was rotated after the backup: copy the new {LEDGER_KEY} and {VERIFIER_KEY} to {home}."
     _report(
