@@ -87,7 +87,9 @@ def test_a_commit_that_the_standby_lacks_is_never_released(tmp_path, pair):
 
 
 def test_a_gateway_warns_of_an_unsound_postgresql(tmp_path):
-    gateway = Forked(new_home(tmp_path / "home", "postgresql").path, patches={"store.postgresql._FIRST_SOUND": "{99: 1}"})
+    gateway = Forked(
+        new_home(tmp_path / "home", "postgresql").path, patches={"store.postgresql._FIRST_SOUND": "{99: 1}"}
+    )
     gateway.kill()
     [warning] = [line for line in gateway.logged() if line["event"] == "database is unsound"]
     assert "upgrade it to 99.1" in warning["cause"]
