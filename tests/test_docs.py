@@ -9,7 +9,10 @@ import pytest
 
 from gateway.cli.root import load
 from gateway.cli.table import COMMANDS
+from gateway.rules.ruling import Outcome
+from gateway.v1 import event_service_pb2
 from tests.support.cli import errata
+from tests.support.manual import DOCS, blocks, names_in, table_rows
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -56,6 +59,26 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_the_readmes_review_runs_as_printed():
+def test_the_readme_leads_to_every_page():
+    linked = {ROOT / path for path in re.findall(r"\]\(([^)#]+\.md)", PAGES[0].read_text())}
+    assert linked == set(PAGES[1:])
+
+
+def test_the_readmes_review_runs_as_printed_and_gives_the_worked_ruling():
     (command,) = re.findall(r"```sh\nerrata (.*?)```", PAGES[0].read_text(), re.DOTALL)
-    assert "adjusted" in errata(*shlex.split(command.replace("\\\n", " ")), cwd=ROOT).stdout
+    (worked,) = blocks("concepts.md", "text")
+    assert worked in errata(*shlex.split(command.replace("\\\n", " ")), cwd=ROOT).stdout
+
+
+def test_every_outcome_is_explained():
+    assert names_in(*(row[0] for row in table_rows("concepts.md", "Outcomes"))) == set(Outcome)
+
+
+def test_the_order_of_an_events_rpcs_names_what_the_protos_have():
+    section = re.search(
+        r"## The order of an event's RPCs(.*?)\n#", (DOCS / "integrator/integration.md").read_text(), re.DOTALL
+    )[1]
+    protos = [event_service_pb2.DESCRIPTOR, *event_service_pb2.DESCRIPTOR.dependencies]
+    messages = [message for proto in protos for message in proto.message_types_by_name.values()]
+    known = {each.name for message in messages for each in (message, *message.fields)}
+    assert names_in(section) <= known | set(protos[0].services_by_name["EventService"].methods_by_name)

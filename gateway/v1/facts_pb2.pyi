@@ -22,7 +22,7 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Fact(_message.Message):
-    """A row of a facts file. docs/official/files.md gives each kind's columns."""
+    """A row of a facts file. docs/official/columns.md gives each kind's columns."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

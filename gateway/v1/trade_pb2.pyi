@@ -97,7 +97,7 @@ Global___ClassKind: _TypeAlias = ClassKind  # noqa: Y015
 
 @_typing.final
 class Trade(_message.Message):
-    """An execution. The fields are the columns of a trades file (docs/official/files.md); the first eight are required."""
+    """An execution. The fields are the columns of a trades file (docs/official/columns.md); the first eight are required."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
