@@ -2,9 +2,11 @@
 
 import gc
 import os
+import re
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date, timedelta
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
@@ -20,6 +22,8 @@ from gateway.rules.times import TIME_MAX, TIME_MIN, Nanos
 from gateway.rules.trade import Capacity
 
 _FILE_BYTES_MAX = 1_000_000
+# The options that bound a range, and how many days after a bare date's first midnight each one falls.
+_RANGE_ENDS = {"start": 0, "from": 0, "since": 0, "end": 1, "to": 1, "until": 1}
 
 E = TypeVar("E", bound=StrEnum)
 
@@ -39,8 +43,10 @@ QuotesOrBeside = Annotated[
     typer.Option("--quotes", metavar="FILE", help="Quotes. Leave out if each trade has its bid and ask beside it."),
 ]
 Provider = Annotated[bool, typer.Option("--provider", help="The prices are the third-party provider's, uncorrected.")]
-Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="The period's first instant.")]
-End = Annotated[str | None, typer.Option("--end", metavar="TIME", help="The first instant after the period.")]
+Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="The period's first instant, or first day.")]
+End = Annotated[
+    str | None, typer.Option("--end", metavar="TIME", help="The first instant after the period, or its last day.")
+]
 References = Annotated[
     list[str] | None,
     typer.Option(
@@ -72,16 +78,19 @@ def choice(name: str, text: str, kind: type[E]) -> E:
 
 
 def time_option(name: str, text: str, timezone: str | None = None) -> Nanos:
-    """`name` is the option's, with or without its dashes."""
+    """`name` is the option's, with or without its dashes. A range holds the whole of a bare date at either end."""
     from gateway.files.cells.instants import find_zone, read_time
 
     _check_zone(timezone)
+    name, text = name.removeprefix("--"), text.strip()
     try:
-        return read_time(text.strip(), find_zone(timezone) if timezone else None, needs_seconds=False)
+        if name in _RANGE_ENDS and re.fullmatch(r"(19|20)\d\d-\d\d-\d\d", text, re.ASCII):
+            text, timezone = f"{date.fromisoformat(text) + timedelta(_RANGE_ENDS[name])} 00:00", timezone or "ET"
+        return read_time(text, find_zone(timezone) if timezone else None, needs_seconds=False)
     except ValueError as error:
         # That option is about files, and few commands have it.
         cause = str(error).removesuffix(", or give --date-order")
-        raise BadInput(f"--{name.removeprefix('--')}: {cause}") from None
+        raise BadInput(f"--{name}: {cause}") from None
 
 
 def optional_time(name: str, text: str | None, timezone: str | None) -> Nanos | None:

@@ -10,6 +10,7 @@ from gateway.cli import root
 from gateway.cli.output import plain, print_json
 from gateway.cli.table import COMMANDS
 from gateway.errors import BadInput, ErrataError
+from gateway.views.view import times_for_people
 
 
 def main() -> None:
@@ -20,7 +21,7 @@ def main() -> None:
         _run(sys.argv[1:])
     except ErrataError as error:
         for line in f"errata: {error}".split("\n"):
-            print(plain(line), file=sys.stderr)
+            print(plain(times_for_people(line)), file=sys.stderr)
         if "--json" in sys.argv:
             print_json([{"error": error.reason, "message": str(error)}])
         sys.exit(error.exit_status)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.views.view import S, View
+from gateway.views.view import S, View, cell_for_people, times_for_people
 
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON: one object, or one per line for lists.")]
 Row = Mapping[str, Any]
@@ -27,7 +27,7 @@ def say(*lines: str) -> None:
 
 
 def warn(text: str) -> None:
-    print(f"warning: {plain(text)}", file=sys.stderr)
+    print(f"warning: {plain(times_for_people(text))}", file=sys.stderr)
 
 
 def print_json(rows: Iterable[Row]) -> None:
@@ -59,7 +59,7 @@ def show(as_json: bool, view: View[S, Any], sources: Iterable[S], empty: str) ->
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Columns of figures are set to the right. No cell is ever cut short or wrapped: it may be a price or an id."""
-    cells = [[_cell(value) for value in row] for row in rows]
+    cells = [[plain(cell_for_people(*cell)) for cell in zip(headings, row, strict=True)] for row in rows]
     columns = list(zip(headings, *cells, strict=True))
     widths = [max(map(len, column)) for column in columns]
     fits = [str.rjust if all(map(_is_figure, column[1:])) else str.ljust for column in columns]
@@ -80,16 +80,6 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, dict):
-        value = [f"{name} {each}" for name, each in value.items() if each is not None]
-    if isinstance(value, list):
-        return plain(", ".join(map(str, value))) or "-"
-    return "-" if value is None or value == "" else plain(str(value))
 
 
 def _is_figure(cell: str) -> bool:

@@ -13,7 +13,7 @@ from gateway.v1.law_pb2 import CalendarAdopted, RulebooksAdopted
 from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import Outcome, Ruling
 from gateway.v1.trade_pb2 import Trade
-from gateway.views.view import Time, View, enum_name
+from gateway.views.view import Time, View, enum_name, times_for_people
 from gateway.wire.entries import Recorded
 
 # On the wire, times and amounts are both plain integers. Their names tell them apart.
@@ -69,6 +69,12 @@ def describe(record: Message) -> list[str]:
     if isinstance(trade := getattr(record, "trade", None), Trade):
         fields["trade"] = trade_in_words(trade)
     return [f"{title}.", *(f"  {name.replace('_', ' ')}: {_flat(value)}" for name, value in fields.items())]
+
+
+def words_for_people(record: Message, words: list[str]) -> list[str]:
+    """With times in New York's, but for those in a recorded explanation, which is quoted as it was signed."""
+    quoted = getattr(record, "explanation", "")
+    return [line if quoted and line.endswith(quoted) else times_for_people(line) for line in words]
 
 
 def trade_in_words(trade: Trade) -> str:

@@ -1,5 +1,6 @@
 """A view makes a typed row of its source, ready for JSON, CSV or a table."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from operator import attrgetter
@@ -7,7 +8,7 @@ from types import NoneType
 from typing import Annotated, Any, Generic, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from gateway.rules.prices import decimal
-from gateway.rules.times import format_time, iso_trade_date
+from gateway.rules.times import for_people, format_time, iso_trade_date, parse_time
 
 S = TypeVar("S")
 R = TypeVar("R", bound=Mapping[str, Any])
@@ -17,6 +18,9 @@ Get = Callable[[Any], Any]
 Amount = Annotated[str, lru_cache(maxsize=65_536)(decimal)]
 Time = Annotated[str, format_time]
 Day = Annotated[str, iso_trade_date]
+
+# As `format_time` spells one. In quotation marks, it is a user's input being shown back.
+_UTC = re.compile(r"(?<![\w'\"/-])\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?Z(?![\w/-])", re.ASCII)
 
 
 class View(Generic[S, R]):
@@ -71,6 +75,35 @@ class View(Generic[S, R]):
             if hasattr(holder(sample), last):
                 return partial(_text, attrgetter(path)) if optional and kind is str else attrgetter(path), spell
         raise TypeError(f"{type(sample).__name__} has nothing for the column {name}")
+
+
+def cell_for_people(column: str, value: object) -> str:
+    """A row's value as a table shows it, with times in New York's. An id is never taken for a time."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        value = [f"{name} {_spelt(name, each)}" for name, each in value.items() if each is not None]
+    if isinstance(value, list):
+        return ", ".join(_spelt(column, each) for each in value) or "-"
+    return "-" if value is None or value == "" else _spelt(column, value)
+
+
+def times_for_people(message: str) -> str:
+    """Errata's own message, with each of its times in New York's. Not for a ruling's explanation, which is quoted."""
+    return _UTC.sub(_in_new_york, message)
+
+
+def _spelt(column: str, value: object) -> str:
+    text = str(value)
+    is_time = text.endswith("Z") and not column.endswith(("id", "trade")) and _UTC.fullmatch(text)
+    return times_for_people(text) if is_time else text
+
+
+def _in_new_york(match: re.Match[str]) -> str:
+    try:
+        return for_people(parse_time(match[0]))
+    except ValueError:
+        return match[0]
 
 
 def enum_name(field: Any, value: int) -> str | int:

@@ -152,7 +152,7 @@ def test_facts_and_closures(run, tmp_path):
     (tmp_path / "halts.csv").write_text("root,start\nXYZ,2015-12-24T15:30:00Z\n")
     assert run("facts", "record", "halts", "halts.csv") == "Recorded 1 new fact."
     assert run("desk", "show", file(run, [trade("XCBO")], ground="halt"), "--json")[0]["outcome"] == "nullified"
-    assert "root XYZ, start 2015-12-24T15:30:00Z" in run("facts", "list")
+    assert "root XYZ, start 2015-12-24 10:30:00 EST" in run("facts", "list")
     run("facts", "retract", run("facts", "list", "halts", "--json")[0]["fact"], "--reason", "Another class")
     assert run("facts", "list") == "No facts."
     run("closure", "record", "2015-12-28", "--closes-at", "13:00", "--reason", "A storm", who="operator")

@@ -15,6 +15,7 @@ from gateway.cli.output import Json, progress, report
 from gateway.client.client import Client
 from gateway.errors import BadInput
 from gateway.views.ledger import CHECKPOINT, key_rows
+from gateway.views.view import times_for_people
 from gateway.wording import counted
 from ledger.checkpoint import parse_checkpoint
 from ledger.cosignature import WitnessVerifier
@@ -148,4 +149,4 @@ def _lines(verified: "Verified") -> list[str]:
 
 def _finding_lines(finding: "Finding") -> list[str]:
     about = ", ".join(filter(None, (finding.kind, *finding.about)))
-    return [f"  {about} ({finding.some_entries()})", f"    {finding.summary}"]
+    return [f"  {about} ({finding.some_entries()})", f"    {times_for_people(finding.summary)}"]

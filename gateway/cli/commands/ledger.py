@@ -15,7 +15,7 @@ from gateway.client.witness import cosigned_checkpoints
 from gateway.errors import BadInput
 from gateway.pki.folders import make_folder
 from gateway.pki.keys import save_file
-from gateway.rules.times import format_time
+from gateway.rules.times import SECOND, for_people, format_time
 from gateway.views.ledger import CHECKPOINT, key_rows
 from gateway.views.records import type_name
 from gateway.wire.entries import Recorded
@@ -108,4 +108,5 @@ def _show(entry: Recorded[Message], as_json: bool) -> None:
     text = text_format.MessageToString(entry.record, as_one_line=True, as_utf8=True)
     if kind == "Command":
         text = text.partition(" request_id:")[0]
-    say(f"{entry.entry:>6}  {time[:19]}Z  {kind}  {text[:_LINE_LENGTH]}{'...' * (len(text) > _LINE_LENGTH)}")
+    when = for_people(entry.time // SECOND * SECOND)
+    say(f"{entry.entry:>6}  {when}  {kind}  {text[:_LINE_LENGTH]}{'...' * (len(text) > _LINE_LENGTH)}")

@@ -12,8 +12,8 @@ from gateway.client.client import Client
 from gateway.client.receipts import fetch_receipt
 from gateway.errors import BadInput
 from gateway.pki.keys import load_file, save_file
-from gateway.rules.times import format_time
-from gateway.views.records import ENTRY, describe, type_name
+from gateway.rules.times import for_people
+from gateway.views.records import ENTRY, describe, type_name, words_for_people
 from gateway.wire.receipts import verify_receipt
 from ledger.errors import Malformed
 from ledger.note import Verifier
@@ -64,10 +64,10 @@ def verify(
     report(
         as_json,
         {**row, "signed_by": signer.vkey, "key_retired": retired, **ENTRY(recorded)},
-        f"The receipt is genuine. The ledger {checkpoint.origin} recorded this at {format_time(recorded.time)},",
+        f"The receipt is genuine. The ledger {checkpoint.origin} recorded this at {for_people(recorded.time)},",
         f"as entry {recorded.entry:,} of the {checkpoint.size:,} that its key has signed for:",
         "",
-        *(f"  {line}" for line in describe(recorded.record)),
+        *(f"  {line}" for line in words_for_people(recorded.record, describe(recorded.record))),
         "",
         "It does not show whether a later entry took this one's place.",
         *(["The key that signed it has since been retired. If that key was stolen, ask for a new receipt."] * retired),

@@ -9,10 +9,10 @@ from gateway.cli.output import Json, report
 from gateway.client.client import Client
 from gateway.client.rulings import Rulings, StoryStep
 from gateway.rules.prices import dollars
-from gateway.rules.times import format_time
+from gateway.rules.times import SECOND, for_people
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.trade_pb2 import Trade
-from gateway.views.records import ENTRY, fields_of, trade_in_words
+from gateway.views.records import ENTRY, fields_of, trade_in_words, words_for_people
 
 app = App()
 
@@ -34,8 +34,9 @@ def story(
             row["words"] = _shared_lines(step, step.shared, given)
             given = step.shared
         row |= {"shared": step.shared and fields_of(step.shared), "quotes": list(map(fields_of, step.quotes))}
-        heading = f"Entry {row['entry']}, at {row['time'][:19]}Z"
-        report(as_json, row, heading, *(f"  {line}" for line in [*row["words"], *_quote_lines(step)]), "")
+        heading = f"Entry {row['entry']}, at {for_people(step.recorded.time // SECOND * SECOND)}"
+        words = words_for_people(step.recorded.record, row["words"])
+        report(as_json, row, heading, *(f"  {line}" for line in [*words, *_quote_lines(step)]), "")
 
 
 def _shared_lines(step: StoryStep, trade: Trade, before: Trade | None) -> list[str]:
@@ -55,10 +56,10 @@ def _quote_lines(step: StoryStep) -> list[str]:
     if not step.quotes or not isinstance(ruling := step.recorded.record, Ruling):
         return []
     lines = [
-        f"    {format_time(each.time):<30}  bid {dollars(each.bid) if each.bid else 'none'}"
+        f"    {for_people(each.time):<33}  bid {dollars(each.bid) if each.bid else 'none'}"
         f"  ask {dollars(each.ask) if each.ask else 'none'}  {each.exchange}".rstrip()
         for each in step.quotes
     ]
     place = sum(each.time < ruling.lookup_time for each in step.quotes)
-    lines.insert(place, f"    {format_time(ruling.lookup_time):<30}  the look-up time")
+    lines.insert(place, f"    {for_people(ruling.lookup_time):<33}  the look-up time")
     return ["  Quotes:", *lines]
