@@ -27,6 +27,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "review": Command("Rule on the trades in a file.", "commands.review"),
         "measure": Command("Total a file's trades against the criteria of an event.", "commands.review"),
         "scan": Command("Find potentially erroneous trades, and their clusters.", "commands.scan"),
+        "suggest": Command("Suggest a bid and an ask for each price that an Official must set.", "commands.suggest"),
         "rulebook": Command("See the versions of the rule, and adopt your own provisions.", "commands.rulebook"),
     },
     "For an exchange's Officials": {

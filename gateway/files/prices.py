@@ -21,11 +21,17 @@ from gateway.rules.trade import Trade
 from gateway.wire.official_prices import Given
 
 _PRICES = ("official_price", "official_bid", "official_ask")
+_SUGGESTED = ("suggested_bid", "suggested_ask")
+_SHOWN_PRICES = ("price_low", "price_high", "quote_bid", "quote_ask", "last_bid", "last_ask", "next_bid", "next_ask")
 _LAYOUT = Layout(
     required=("official_price",),
-    optional=(*_PRICES, "trade_id", "series", "time", "basis"),
-    unused=("trades", "contracts", "price_low", "price_high", "why", "quotes_before", "quotes_after", "published"),
-    prices=(*_PRICES, "price_low", "price_high"),
+    optional=(*_PRICES, *_SUGGESTED, "accept", "suggested_basis", "trade_id", "series", "time", "basis"),
+    unused=(
+        *_SHOWN_PRICES,
+        *("trades", "contracts", "seconds_before", "seconds_after", "why", "quotes_before", "quotes_after"),
+        *("published", "traded_on", "taken_by"),
+    ),
+    prices=(*_PRICES, *_SUGGESTED, *_SHOWN_PRICES),
 )
 
 
@@ -41,6 +47,15 @@ class PriceRow(NamedTuple):
     # In place of `official_price`.
     official_bid: Price | None = None
     official_ask: Price | None = None
+    # What the worksheet showed. It becomes the price only with `accept`.
+    suggested_bid: Price | None = None
+    suggested_ask: Price | None = None
+    suggested_basis: str = ""
+    accept: bool = False
+
+    @property
+    def suggested(self) -> tuple[Price, Price] | None:
+        return (self.suggested_bid or 0, self.suggested_ask) if self.suggested_ask else None
 
     @property
     def given(self) -> Given:
@@ -53,12 +68,15 @@ class PriceRow(NamedTuple):
 
 
 def read_prices(path: Path | str, options: ReadOptions = DEFAULTS) -> list[PriceRow]:
-    """Rows with no price are skipped: a worksheet may be filled in a part at a time."""
+    """Rows with no price and no accepted suggestion are skipped: a worksheet may be filled in a part at a time."""
     sheet = Sheet(path, _LAYOUT, options)
-    sheet.require(*(_PRICES[1:] if any(name in sheet for name in _PRICES[1:]) else _PRICES[:1]))
+    if any(name in sheet for name in _PRICES[1:]):
+        sheet.require(*_PRICES[1:])
+    elif "official_price" not in sheet:
+        sheet.require(*(_SUGGESTED if "accept" in sheet else _PRICES[:1]))
     if not any(name in sheet for name in ("trade_id", "series", "root")):
         raise BadInput(f"{path}: no column for trade_id or series, to say what each price is for")
-    columns = [sheet.texts(name) for name in _PRICES if name in sheet]
+    columns = [sheet.texts(name) for name in (*_PRICES, "accept") if name in sheet]
     filled = [np.array([not is_nothing(text) for text in each.values], np.bool_)[each.codes] for each in columns]
     sheet.keep(np.logical_or.reduce(filled))
     rows = records_in(sheet, PriceRow, fields_of(PriceRow), {"row": sheet.rows.tolist()})
@@ -66,12 +84,29 @@ def read_prices(path: Path | str, options: ReadOptions = DEFAULTS) -> list[Price
         sheet.fault(aimless, "series" if "series" in sheet else "trade_id", "a price needs a trade_id or a series")
     for place, row in enumerate(rows):
         try:
+            rows[place] = row = _accepted(row)
             if row.official_bid is not None or row.official_ask is not None:
                 check_official_market(*row.prices.values())
         except InvalidTrade as error:
             sheet.fault([place], error.field, f"it {error.problem}")
     sheet.check()
-    return rows
+    return [row for row in rows if row.official_price is not None or row.official_ask is not None]
+
+
+def _accepted(row: PriceRow) -> PriceRow:
+    if row.suggested is None:
+        if row.accept and not any(price is not None for price in row.prices.values()):
+            raise InvalidTrade("accept", "is true, but the row has no suggestion: give a price, or clear it")
+        return row
+    bid, ask = row.suggested
+    if bid > ask:
+        raise InvalidTrade("suggested_bid", "is above suggested_ask")
+    if row.accept and row.given != row.suggested and any(price is not None for price in row.prices.values()):
+        raise InvalidTrade("accept", "is true, but the row gives another price too: clear one of them")
+    if not row.accept and row.given != row.suggested:
+        return row
+    basis = row.basis or row.suggested_basis or "The suggestion."
+    return row._replace(official_bid=bid, official_ask=ask, basis=basis) if row.accept else row._replace(basis=basis)
 
 
 def with_prices(

@@ -71,7 +71,7 @@ def review(
     from gateway.client.offline import IN_FORCE, review_files
     from gateway.rules.ruling import Ground
 
-    period, fact_files = period_option(start, end, reference, timezone), list(map(_fact_file, facts or ()))
+    period, fact_files = period_option(start, end, reference, timezone), list(map(fact_file, facts or ()))
     refuse_overwriting(out, trades, quotes, prices, *(path for _, path in fact_files))
     results = review_files(
         trades,
@@ -107,7 +107,7 @@ def measure(
         show_measure(totals)
 
 
-def _fact_file(text: str) -> tuple[str, Path]:
+def fact_file(text: str) -> tuple[str, Path]:
     kind, _, path = text.partition("=")
     if not path:
         raise BadInput(f"--facts: {text!r} is not KIND=FILE, such as halts=halts.csv")
