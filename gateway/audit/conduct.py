@@ -24,6 +24,8 @@ from gateway.v1.ruling_pb2 import (
 from gateway.v1.trade_pb2 import Trade
 from gateway.wire.trades import name_of
 from gateway.wording import counted
+from gateway.workflows.mends import made_from
+from gateway.workflows.state import Memo, State
 
 # The shortest window to file. A longer gap could pass a late filing off as timely.
 ENTERED_LATE_AFTER = 15 * MINUTE
@@ -81,7 +83,7 @@ class Conduct:
 
     def _dated(self, entry: int, rulings: Sequence[int], time: Nanos, what: str) -> None:
         for index, made_at, _, ruling in read_records(self._db, rulings, Ruling):
-            if time < made_at:
+            if time < made_at and time < made_from(State(self._db, Memo()), index, made_at):
                 message = f"{what} ruling {index} is dated {elapsed(made_at - time)} before that ruling was recorded."
                 self._add("dated_before_ruling", _about(ruling.trade, ruling.event), entry, message)
 

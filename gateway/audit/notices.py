@@ -14,6 +14,8 @@ from gateway.v1.linkage_pb2 import LinkageNotice, NoticeCompleted, NoticeDispute
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import ROWS_MAX
 from gateway.workflows.linkage.notices import RecipientRow
+from gateway.workflows.mends import made_by
+from gateway.workflows.state import Memo, State
 
 OVERDUE_AFTER = 30 * MINUTE
 
@@ -30,7 +32,7 @@ class NoticeWatch:
 
     def observe(self, step: Step) -> None:
         marks = [(n, mark) for n, _, _, mark in step.entries if isinstance(mark, NoticeCompleted | NoticeDisputed)]
-        notices = read_records(self._db, [int(mark.notice) for _, mark in marks], LinkageNotice)
+        notices = self._notices([int(mark.notice) for _, mark in marks]) if marks else []
         for (entry, mark), (_, issued_at, _, notice) in zip(marks, notices, strict=True):
             if isinstance(mark, NoticeDisputed):
                 message = f"{_named(notice)} was disputed: {mark.reason}"
@@ -46,11 +48,15 @@ class NoticeWatch:
             message = f"{_named(notice)} was still pending after {elapsed(now - issued_at)}, when the ledger ends."
             self._add("overdue_notice", _about(recipient, notice), entry, message)
 
+    def _notices(self, entries: list[int]) -> list[Recorded[LinkageNotice]]:
+        state, notices = State(self._db, Memo()), read_records(self._db, entries, LinkageNotice)
+        return [each._replace(time=made_by(state, each.entry, each.time)) for each in notices]
+
     def _pending(self) -> Iterator[tuple[str, Recorded[LinkageNotice]]]:
         """Oldest first."""
         with self._db.connection.execute(_PENDING) as pending:
             for rows in pending.partitions(ROWS_MAX):
-                notices = read_records(self._db, [row.notice for row in rows], LinkageNotice)
+                notices = self._notices([row.notice for row in rows])
                 yield from zip((row.recipient for row in rows), notices, strict=True)
 
 

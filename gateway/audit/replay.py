@@ -22,6 +22,7 @@ from gateway.store.database import Database, sqlite_url
 from gateway.store.db import Db
 from gateway.store.entries import keep_attachment, keep_entries
 from gateway.store.faults import StorageFailed, storage_fault
+from gateway.v1.clock_pb2 import MendClockRequest
 from gateway.v1.command_pb2 import Command
 from gateway.v1.event_pb2 import EventOpened
 from gateway.v1.law_pb2 import UpgradeRequest
@@ -111,10 +112,12 @@ class Replay:
     def _check_signed_upgrade(self, step: Step, command: Command) -> None:
         """Its request may have fields that we do not know, but only the operator's signature excuses the rest."""
         try:
-            level = getattr(self._admit(step, command).request, "level", None)
+            request = self._admit(step, command).request
+            level = getattr(request.upgrade if isinstance(request, MendClockRequest) else request, "level", None)
         except AuditFailed as failure:
             cause = getattr(failure.__context__, "reason", None)
-            if cause == "UNKNOWN_FIELD" and command.method == method_of(UpgradeRequest).path:
+            raising = (method_of(UpgradeRequest).path, method_of(MendClockRequest).path)
+            if cause == "UNKNOWN_FIELD" and command.method in raising:
                 return
             raise
         if level != level_beyond(step.entries[-1]):

@@ -10,9 +10,11 @@ from gateway.audit.errors import bad_entry, too_old
 from gateway.engine.founding import FOUNDING_RECORDS
 from gateway.rules.levels import NEWEST
 from gateway.rules.times import format_time
+from gateway.v1.clock_pb2 import MendClockRequest
 from gateway.v1.command_pb2 import Command
 from gateway.v1.law_pb2 import LevelRaised
 from gateway.wire.entries import Recorded, open_entry
+from gateway.wire.methods import method_of
 from gateway.wire.values import check_time
 
 # Far more than any command gives rise to. It bounds what a false count can make an audit hold.
@@ -66,6 +68,11 @@ def _records_after(first: Recorded[Message]) -> int:
     return first.record.record_count if isinstance(first.record, Command) else 0
 
 
+def _is_mend(record: Message) -> bool:
+    """The replay then checks that the operator signed it, and that it may go back so far."""
+    return isinstance(record, Command) and record.method == method_of(MendClockRequest).path
+
+
 def _opened(contents: Iterable[bytes], start: int) -> Iterator[tuple[Recorded[Message], bytes]]:
     time = None
     for index, content in enumerate(contents, start):
@@ -78,7 +85,7 @@ def _opened(contents: Iterable[bytes], start: int) -> Iterator[tuple[Recorded[Me
         if entry.entry != index:
             why = f"it calls itself entry {entry.entry}, so entries were removed, repeated or reordered"
             raise bad_entry("OUT_OF_PLACE", index, why)
-        if time is not None and entry.time < time:
+        if time is not None and entry.time < time and not _is_mend(entry.record):
             why = f"its time, {format_time(entry.time)}, is before that of the entry before it, {format_time(time)}"
             raise bad_entry("TIME_REVERSED", index, why)
         time = entry.time

@@ -3,7 +3,7 @@
 1. The checkpoint is signed by the key, or one that it was rotated to, and extends each one that the auditor kept.
 2. The witnesses that the auditor demands have cosigned it.
 3. The entries hash to its root, and every tile agrees.
-4. Each entry is in its place, and time never runs backwards.
+4. Each entry is in its place, and time runs backwards only where the operator mended the clock.
 5. Each request is whole, new, and signed by the key that its author had at the time.
 6. Deciding it again, at the level and with the rulebooks that the ledger then had, gives the records that follow it.
 """
@@ -13,10 +13,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import time_ns
 
 from google.protobuf.message import Message
 
 from gateway.audit.adoptions import Adoptions
+from gateway.audit.clock import TimeWatch
 from gateway.audit.conduct import Conduct
 from gateway.audit.differing_prices import DifferingPrices
 from gateway.audit.errors import checking_log
@@ -139,7 +141,7 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
     keys = Keys(chain, findings)
     replay = Replay(db, folder, keys, findings)
     prices, notices = DifferingPrices(db), NoticeWatch(db, findings, demands.overdue_after)
-    adoptions = Adoptions(findings)
+    adoptions, times = Adoptions(findings), TimeWatch(db, findings, time_ns())
     observers = (keys.observe, adoptions.observe, Conduct(db, findings).observe, prices.observe, notices.observe)
     kinds: Counter[type[Message]] = Counter()
     attachments = time = 0
@@ -148,7 +150,7 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
         witnessed = witnessed_size(log, demands.checkpoints, demands.witnesses) if demands.witnesses else None
         for step in steps_of(log.entries()):
             replay.take(step)
-            for observe in observers:
+            for observe in (*observers, times.observe):
                 observe(step)
             kinds.update(type(entry.record) for entry in step.entries)
             first, time = step.entries[0].record, step.time
@@ -156,6 +158,7 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
             progress(step.entry + len(step.entries), log.checkpoint.size)
     prices.report_to(findings)
     notices.finish(time)
+    times.finish()
     return Verified(
         checkpoint=log.checkpoint,
         note=log.note,

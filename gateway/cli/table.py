@@ -63,6 +63,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "renew": Command("Renew a participant's certificate.", "commands.credentials"),
         "settings": Command("Show or change the gateway's settings.", "commands.roster"),
         "closure": Group("Record market closures that the released calendar lacks.", ("desk.closures",)),
+        "clock": Group("Recover from a clock that was wrong.", ("commands.clock",)),
         "backup": Command("Copy a ledger and its keys, even while gateways run.", "commands.backup"),
         "restore": Command("Make a gateway's home from a backup.", "commands.backup"),
         "resume": Command("Let a restored ledger be written to.", "commands.backup"),

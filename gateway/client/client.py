@@ -137,23 +137,23 @@ class Client:
         header, now = request.header, self.clock()
         new = RequestHeader(request_id=uuid.uuid4().hex, expires_at=now + EXPIRES_AFTER, known_size=self.trust.size)
         note, is_ours = Note(self.profile.path, now), not header.ByteSize()
+        is_undated = not header.expires_at
         if is_ours:
             note.fill(request, new)
         else:
             note.find(header.request_id)
             header.request_id = header.request_id or new.request_id
-            if not header.expires_at:
+            if is_undated:
                 header.expires_at, header.known_size = new.expires_at, new.known_size
         try:
             answer: R = self._settle(request, note)
         except Refused as refusal:
-            if refusal.reason == "LEDGER_BEHIND":
-                # Fetches the evidence, and raises Forked.
-                self.checkpoint()
-            if not (is_ours and note.is_found and refusal.reason in _OUT_OF_TIME):
+            # The checkpoint is the evidence, and raises Forked. If it is sound, there is a mend that we had not seen.
+            is_mended = refusal.reason == "LEDGER_BEHIND" and self.checkpoint()[0].size > header.known_size
+            if not ((is_mended and is_undated) or (is_ours and note.is_found and refusal.reason in _OUT_OF_TIME)):
                 raise
             # The earlier attempt was not recorded.
-            request.ClearField("header")
+            request.ClearField("header") if is_ours else header.ClearField("expires_at")
             return self.write(request, response)
         return answer
 

@@ -10,14 +10,17 @@ from sqlalchemy import bindparam
 from sqlmodel import col, select
 
 from gateway.engine.admission import Admitted
+from gateway.engine.clock import ClockWatch
 from gateway.rules.times import HOUR, Nanos, format_time
 from gateway.store import entries as stored
 from gateway.store.log import Append
 from gateway.store.prepared import Prepared
 from gateway.store.tables import CommandRow
+from gateway.v1.clock_pb2 import MendClockRequest
 from gateway.v1.command_pb2 import Command
 from gateway.wire.entries import PARTICIPANTS, SALT_BYTES, Recorded, encode_entry, open_entry, open_entry_as
 from gateway.workflows.law import law_of
+from gateway.workflows.mends import require_signed_since_mends
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated
 from gateway.workflows.registry import catalog
 from gateway.workflows.roster import participant_named
@@ -69,16 +72,19 @@ def decide(state: State, command: Admitted, entry: int, now: Nanos) -> list[Reco
             f"the caller has seen {header.known_size:,} entries but this ledger has {entry:,}: it has been rolled back"
         )
         raise NotNow("LEDGER_BEHIND", why)
+    require_signed_since_mends(state, header)
     return command.write.decide(state, Call(caller, now, entry, command.digest), command.request)
 
 
-def execute(state: State, append: Append, command: Admitted, now: Nanos) -> Executed:
+def execute(state: State, append: Append, command: Admitted, now: Nanos, watch: ClockWatch) -> Executed:
     """A Refusal comes before anything is written, so it spoils nothing for the others in the transaction."""
     if (earlier := earlier_entry(state, command)) is not None:
         return _first_answer(state, command, earlier)
     if append.hold:
         raise NotNow("LEDGER_READ_ONLY", f"the ledger is read-only: {append.hold}")
-    entry, now = append.size, max(now, append.time)
+    # A mend alone is dated by a clock that is behind the ledger, and its expiry is judged by that clock.
+    entry, is_mend = append.size, isinstance(command.request, MendClockRequest)
+    now = now if is_mend else _dated(append, now, watch)
     records = decide(state, command, entry, now)
     inline = len(command.body) <= INLINE_BYTES_MAX
     own = Command(
@@ -93,6 +99,8 @@ def execute(state: State, append: Append, command: Admitted, now: Nanos) -> Exec
     entries, contents = encode([Record(own, (own.caller,)), *records], entry, now)
     if not inline:
         stored.keep_attachment(state.db, command.digest, command.body)
+    if is_mend:
+        append.time = now
     append.add(contents, now)
     try:
         apply(state, entries)
@@ -102,9 +110,9 @@ def execute(state: State, append: Append, command: Admitted, now: Nanos) -> Exec
     return Executed(own.request_id, entry, contents[0], entries[1:])
 
 
-def append_uncommanded(append: Append, records: Sequence[Message], now: Nanos) -> None:
+def append_uncommanded(append: Append, records: Sequence[Message], now: Nanos, watch: ClockWatch) -> None:
     """For the ledger's founding and the rotations of its key, which no participant signs and all may read."""
-    state, now = State(append.db, Memo()), max(now, append.time)
+    state, now = State(append.db, Memo()), _dated(append, now, watch)
     law_of(state)
     entries, contents = encode([Record(record, (PARTICIPANTS,)) for record in records], append.size, now)
     append.add(contents, now)
@@ -130,6 +138,12 @@ def apply(state: State, entries: Sequence[Recorded[Message]]) -> None:
         run = list(group)
         for applier in catalog().appliers.get(kind, ()):
             applier(state, run)
+
+
+def _dated(append: Append, now: Nanos, watch: ClockWatch) -> Nanos:
+    if fault := watch.fault(now, append.time):
+        raise fault
+    return max(now, append.time)
 
 
 def _first_answer(state: State, command: Admitted, entry: int) -> Executed:

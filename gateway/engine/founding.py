@@ -5,6 +5,7 @@ from hashlib import sha256
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.engine.admission import admit
+from gateway.engine.clock import ClockWatch, require_database_agrees
 from gateway.engine.commands import append_uncommanded, execute
 from gateway.rules.times import Nanos
 from gateway.store.log import Log
@@ -26,13 +27,14 @@ def found(
 ) -> None:
     """With the operator's signing key, the ledger starts at the newest level, by the command that raises any other."""
     check_settings(settings)
+    require_database_agrees(log.database, now)
     founded = LedgerFounded(origin=log.origin, verifier_key=log.signer.verifier.vkey, format_version=FORMAT_VERSION)
     with log.appending() as append:
-        append_uncommanded(append, [founded, Enrolled(participant=operator), settings], now)
+        append_uncommanded(append, [founded, Enrolled(participant=operator), settings], now, ClockWatch())
         if key is not None:
             request, path = shipped_upgrade(), method_of(UpgradeRequest).path
             request.header.request_id, request.header.expires_at = "founding", now
             body = request.SerializeToString()
             signature = key.sign(signed_bytes(log.origin, operator.name, path, sha256(body).digest()))
             upgrade = admit(log.origin, operator, catalog().writes[path], body, signature)
-            execute(State(append.db, Memo()), append, upgrade, now)
+            execute(State(append.db, Memo()), append, upgrade, now, ClockWatch())

@@ -10,12 +10,13 @@ from typing import Any
 from google.protobuf.message import Message
 
 from gateway.engine.admission import Admitted
+from gateway.engine.clock import ClockWatch, host_time
 from gateway.engine.commands import Executed
 from gateway.engine.feed import whole_head
 from gateway.engine.follower import Follower
+from gateway.engine.home import Home
 from gateway.engine.writer import Writer
 from gateway.rules.times import Nanos
-from gateway.store.log import Log
 from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.known import Known
@@ -30,13 +31,20 @@ FAILURE_REMEMBERED_SECONDS = 10
 
 
 class Gateway:
-    def __init__(self, log: Log, clock: Callable[[], Nanos] = time.time_ns) -> None:
-        self.log = log
-        self.clock = clock
+    def __init__(self, home: Home, clock: Callable[[], Nanos] | None = None) -> None:
+        """Only the host's own clock, which is the default, is watched for jumps."""
+        self.log = log = home.open_log()
+        self.clock = clock or host_time
+        try:
+            self._watch = ClockWatch() if clock else ClockWatch.of(home.path, log.database, self.clock())
+        except BaseException:
+            log.database.close()
+            raise
+        self._watch.save()
         self._memo = Memo()
         self._preparing = threading.Lock()
         self._places: dict[str, threading.Lock] = {}
-        self._writer = Writer(log, self._memo, clock)
+        self._writer = Writer(log, self._memo, self.clock, self._watch)
         self._follower = Follower(log)
 
     @property
@@ -44,7 +52,8 @@ class Gateway:
         """The reason why it cannot take writes, if there is one."""
         failed_at = self._writer.failed_at
         failing = failed_at is not None and time.monotonic() - failed_at < FAILURE_REMEMBERED_SECONDS
-        return self._follower.trouble or ("STORAGE_FAILED" if failing else None)
+        clock = self._watch.fault(self.clock(), self.log.released.time)
+        return self._follower.trouble or ("STORAGE_FAILED" if failing else clock.reason if clock else None)
 
     @property
     def writes_waiting(self) -> int:

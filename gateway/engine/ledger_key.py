@@ -2,6 +2,7 @@
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from gateway.engine.clock import ClockWatch
 from gateway.engine.commands import append_uncommanded
 from gateway.engine.home import LEDGER_KEY, NEXT_LEDGER_KEY, VERIFIER_KEY, Home
 from gateway.errors import BadInput
@@ -21,7 +22,11 @@ def rotate_ledger_key(home: Home, now: Nanos) -> Rotation:
         log = home.open_log()
         with log.database:
             if log.signer.verifier == home.signer().verifier:
-                _record(log, _stage(home), now)
+                watch = ClockWatch.of(home.path, log.database, now)
+                # Before a key is staged, too.
+                if fault := watch.fault(now, log.released.time):
+                    raise fault
+                _record(log, _stage(home), now, watch)
             with log.database.reading() as db:
                 rotation = read_key_chain(db, log.signer.verifier).rotations[-1]
         save_file(home.path / VERIFIER_KEY, f"{rotation.new.vkey}\n".encode())
@@ -36,7 +41,7 @@ def _stage(home: Home) -> Signer:
     return home.signer(NEXT_LEDGER_KEY)
 
 
-def _record(log: Log, new: Signer, now: Nanos) -> None:
+def _record(log: Log, new: Signer, now: Nanos, watch: ClockWatch) -> None:
     with log.appending() as append:
         if not append.size:
             raise BadInput("the database holds no ledger")
@@ -46,5 +51,5 @@ def _record(log: Log, new: Signer, now: Nanos) -> None:
         if new.verifier in chain.keys:
             raise BadInput(f"the ledger has had the key in {NEXT_LEDGER_KEY} before; remove that file")
         rotated = LedgerKeyRotated(rotation=sign_rotation(log.signer, new, append.size).decode())
-        append_uncommanded(append, [rotated], now)
+        append_uncommanded(append, [rotated], now, watch)
         append.new_signer = new

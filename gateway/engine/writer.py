@@ -9,6 +9,7 @@ from typing import NamedTuple
 import structlog
 
 from gateway.engine.admission import Admitted
+from gateway.engine.clock import ClockWatch
 from gateway.engine.commands import Executed, execute
 from gateway.engine.turns import Turns
 from gateway.rules.times import Nanos
@@ -34,8 +35,8 @@ class _Waiting(NamedTuple):
 class Writer:
     """Takes the small commands that wait, then one bulk command, and in each kind goes round the participants."""
 
-    def __init__(self, log: Log, memo: Memo, clock: Callable[[], Nanos]) -> None:
-        self._log, self._memo, self._clock = log, memo, clock
+    def __init__(self, log: Log, memo: Memo, clock: Callable[[], Nanos], watch: ClockWatch) -> None:
+        self._log, self._memo, self._clock, self._watch = log, memo, clock, watch
         self._small: Turns[_Waiting] = Turns()
         self._bulk: Turns[_Waiting] = Turns()
         self._work = threading.Condition()
@@ -110,7 +111,10 @@ class Writer:
             state = State(append.db, self._memo)
             for waiting in group:
                 try:
-                    outcomes.append(execute(state, append, waiting.command, self._clock()))
+                    size, now = append.size, self._clock()
+                    outcomes.append(execute(state, append, waiting.command, now, self._watch))
+                    if append.size > size:
+                        self._watch.believe(now)
                 except Refusal as refusal:
                     outcomes.append(refusal)
         if append.leaves:

@@ -13,6 +13,8 @@ NEWEST = 2
 RECORDED_LAW = 2
 # Parent groups are compared by a table that no newer Unicode can change.
 STABLE_CASE_FOLDING = 2
+# The operator may take the ledger's time back, after a clock ran fast.
+MENDED_CLOCKS = 2
 
 # (b): an Official or the provider may give a bid and an ask.
 THEORETICAL_BID_AND_ASK = 2

@@ -1,6 +1,5 @@
 """A gateway on a port, behind mutual TLS."""
 
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -56,13 +55,13 @@ class Server:
         self,
         home: Home,
         listen: str | None = None,
-        clock: Callable[[], Nanos] = time.time_ns,
+        clock: Callable[[], Nanos] | None = None,
         metrics: str | None = None,
     ) -> None:
         listen = listen or home.listen
         split_address(listen)
         authorities, limits = Authorities.load(home), Limits.of(home.limits)
-        self.gateway = Gateway(home.open_log(), clock)
+        self.gateway = Gateway(home, clock)
         with ExitStack() as closing:
             closing.callback(self.gateway.close)
             if not self.gateway.log.released.size:

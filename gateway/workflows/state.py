@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -51,6 +51,8 @@ class State:
     memo: Memo
     # The law, once it has been read in this transaction.
     known: list[Law] = field(default_factory=list)
+    # Likewise, the rows of the clock's mends.
+    mends: list[Sequence[Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ def test_an_honest_ledger_with_every_write_and_every_record_passes(busy, verifie
 
 def test_each_kind_of_conduct_is_found_and_the_timely_acts_are_not(verified):
     assert sorted((each.kind, each.about, each.count) for each in verified.findings) == [
+        ("clock_mended", About("operator", day="2016-01-07"), 1),
         ("closed_unruled", About("XCBO", "SME-1"), 1),
         ("concluded_over_dissent", About("XCBO", "SME-1"), 1),
         ("corrected_after_proposal", About("C2OX", "SME-1"), 1),

@@ -18,12 +18,17 @@ import pytest
 from gateway.audit.export import export_ledger
 from gateway.audit.restoring import add_export
 from gateway.client.client import entry_of
+from gateway.client.clock import Clock
 from gateway.client.connection import Connection
 from gateway.client.errors import Refused
 from gateway.client.events import Events
+from gateway.client.roster import Roster
 from gateway.engine import copies
+from gateway.engine.clock import BOOTED
 from gateway.engine.home import Home
 from gateway.errors import Unreachable
+from gateway.pki.keys import save_file
+from gateway.rules.times import HOUR, MINUTE
 from gateway.v1 import event_service_pb2 as api
 from gateway.wire.methods import method_of
 from gateway.wire.signing import SIGNATURE_METADATA
@@ -37,7 +42,7 @@ from tests.support.waiting import eventually
 FAULTS = int(os.environ.get("ERRATA_FAULTS") or length(36, 10_000))
 # Of 10,000. The slower a fault is to recover from, the fewer there are. A shorter run has one of each at least.
 MIX = {
-    "refusals": 3400,
+    "refusals": 3280,
     "junk_requests": 2400,
     "repeated_requests": 700,
     "failed_commits": 750,
@@ -49,6 +54,8 @@ MIX = {
     "full_disks": 250,
     "freezes": 200,
     "kills": 120,
+    "clock_jumps": 100,
+    "wrong_times_recorded": 20,
     "drains": 20,
     "silent_connections": 45,
     "database_crashes": 11,
@@ -57,6 +64,9 @@ MIX = {
 # So that a silence costs a fifth of a second rather than five.
 IMPATIENT = {"store.sessions.QUIET_SECONDS": 0.1, "store.sessions.IN_FLIGHT_SECONDS": 0.05}
 GROWTH_MB_MAX = 16
+# Each gateway's clock is fast by the nanoseconds in this file.
+FAST_CLOCK = "lambda: __import__('time').time_ns() + int(Path({!r}).read_text())"
+MONTH = 30 * 24 * HOUR
 
 
 class Faults:
@@ -68,6 +78,7 @@ class Faults:
         self.direct, self.relayed = trial.connect("XCBO", alone=True), trial.connect("C2OX", via=door.address)
         self.elsewhere, self.router = trial.connect("ARCO", 1, alone=True), trial.connect("ROUTER1", alone=True)
         self.hasty, self.twin = trial.connect("XCBO", alone=True, patience=0), trial.connect("XCBO", 1, alone=True)
+        self.operator = trial.connect("home/operator", alone=True, patience=0)
         copies.back_up(trial.home, trial.folder / "backup")
 
     def refusals(self):
@@ -147,6 +158,23 @@ class Faults:
             assert self.passing.stop() == 0
             self.passing.start()
 
+    def clock_jumps(self):
+        """The operator's clock jumps with the gateways', so its request's expiry stops nothing."""
+        with self._fast_clocks(), pytest.raises(Unreachable, match="clock has jumped"):
+            Roster(self.operator).set_answer_period(MINUTE)
+        self._write(self.direct)
+
+    def wrong_times_recorded(self):
+        """The jump is accepted by mistake."""
+        with self._fast_clocks():
+            boot, booted_at = (path := self.trial.home.path / BOOTED).read_text().split()
+            path.write_text(f"{boot} {int(booted_at) + MONTH}")
+            Roster(self.operator).set_answer_period(MINUTE)
+        with pytest.raises(Unreachable, match="errata clock mend"):
+            self._write(self.hasty)
+        Clock(self.trial.connect("home/operator", alone=True)).mend("A bad time server")
+        self._write(self.elsewhere)
+
     def restores(self):
         """The database is lost, and is made again from the first backup and a regulator's export."""
         folder, name = self.trial.folder, name_in(self.database.url)
@@ -163,6 +191,15 @@ class Faults:
         copies.resume(Home.load(folder / "restored"), [home.path / "checkpoint" for home in self.trial.homes])
         shutil.rmtree(folder / "restored")
         self._write(self.elsewhere)
+
+    @contextmanager
+    def _fast_clocks(self):
+        # Finds a live connection to the database, which an earlier fault may have cut.
+        self._write(self.direct)
+        self.operator.clock = lambda: time.time_ns() + MONTH
+        save_file(self.trial.folder / "fast", str(MONTH).encode())
+        yield
+        save_file(self.trial.folder / "fast", b"0")
 
     def _spring(self, sprung, client=None):
         self._write(client or self.direct)
@@ -191,7 +228,9 @@ def test_faults_of_every_kind_mixed(tmp_path, monkeypatch):
     with ExitStack() as stack:
         cluster = stack.enter_context(Cluster())
         database = stack.enter_context(DatabaseRelay(cluster.new_database()))
-        start = partial(Forked, patches=IMPATIENT)
+        save_file(tmp_path / "fast", b"0")
+        clock = {"engine.gateway.host_time": FAST_CLOCK.format(str(tmp_path / "fast"))}
+        start = partial(Forked, patches=IMPATIENT | clock)
         trial = stack.enter_context(Trial(tmp_path, database=database.url, gateways=2, start=start))
         door = stack.enter_context(Relay(trial.gateways[0].address))
         faults = Faults(trial, cluster, database, door, stack.enter_context(ThreadPoolExecutor(4)))

@@ -7,6 +7,7 @@ from unittest import mock
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.client.appeals import Appeals
+from gateway.client.clock import Clock
 from gateway.client.desk import Desk
 from gateway.client.enrolment import make_request
 from gateway.client.law import Adoptions
@@ -50,6 +51,7 @@ def play_everything(market):
     _drill_and_false_alarm(market)
     _tardy_reviews(market)
     _own_provisions(market)
+    _fast_clock(market)
     _keys(market)
 
 
@@ -156,6 +158,13 @@ def _own_provisions(market):
     Adoptions(market["ARCO"]).adopt(path)
     leg = trade("ARCO", "LEG", price="5.10", complex_id="C")
     Desk(market["ARCO"]).record([(leg, Stated(Outcome.STANDS))], Ground.OBVIOUS, quotes())
+
+
+def _fast_clock(market):
+    market.wait(30 * 24 * HOUR)
+    Roster(market["operator"]).set_answer_period(6 * MINUTE)
+    market.wait(-30 * 24 * HOUR)
+    Clock(market["operator"]).mend(MARKUP)
 
 
 def _keys(market):

@@ -19,7 +19,9 @@ from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, Ruling
 from gateway.wire.entries import open_entry_as
 from gateway.workflows.events.uploads import STANDARD_MULTIPLIER
 from gateway.workflows.linkage.notices import NoticeRow, RecipientRow
+from gateway.workflows.mends import made_by
 from gateway.workflows.rulings import STANDING, RulingRow
+from gateway.workflows.state import Memo, State
 
 LARGEST_SHOWN = 10
 
@@ -95,10 +97,12 @@ def linkage_of(db: Db, which: ColumnElement[bool], overdue_before: Nanos) -> dic
         .where(trade.in_(ruled))
     )
     states: dict[str, Counter[str]] = defaultdict(Counter)
+    state = State(db, Memo())
     for recipient, completed, mark, content in db.connection.execute(query):
         if completed or mark:
             states[recipient]["completed" if completed else "disputed"] += 1
         else:
-            overdue = open_entry_as(content, LinkageNotice).time < overdue_before
+            notice = open_entry_as(content, LinkageNotice)
+            overdue = made_by(state, notice.entry, notice.time) < overdue_before
             states[recipient]["overdue" if overdue else "pending"] += 1
     return dict(sorted(states.items()))

@@ -29,10 +29,12 @@ def init(
 ) -> None:
     """Make a new gateway: its keys, its ledger and the operator's profile."""
     period = duration_option("answer-period", answer_period)
+    from gateway.engine.clock import accept_clock
     from gateway.engine.home import OPERATOR, VERIFIER_KEY
     from gateway.server.setup import create_home
 
     made = create_home(home, origin=origin, database=database, address=address, hosts=host or (), answer_period=period)
+    accept_clock(home)
     vkey = made.signer().verifier.vkey
     report(
         as_json,

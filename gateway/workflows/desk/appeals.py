@@ -34,6 +34,7 @@ from gateway.workflows.checks import (
 from gateway.workflows.closures import calendar_of
 from gateway.workflows.desk.orders import require_one_fate
 from gateway.workflows.law import law_of
+from gateway.workflows.mends import made_from
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
@@ -93,8 +94,9 @@ def require_made_by(state: State, ruling: Recorded[Ruling], what: str, time: Nan
     afterwards = (
         ruling.record.source in (SOURCE_STATED_AND_CHECKED, SOURCE_STATED_UNCHECKED) and not ruling.record.filing
     )
-    if time < ruling.time and not afterwards and law_of(state).level >= DATES_IN_ORDER:
-        why = f"{what}, {format_time(time)}, is before ruling {ruling.entry} was made, at {format_time(ruling.time)}"
+    made_at = made_from(state, ruling.entry, ruling.time)
+    if time < made_at and not afterwards and law_of(state).level >= DATES_IN_ORDER:
+        why = f"{what}, {format_time(time)}, is before ruling {ruling.entry} was made, at {format_time(made_at)}"
         raise Invalid("BEFORE_THE_RULING", why)
 
 

@@ -19,6 +19,7 @@ from gateway.workflows.checks import READERS, require_official, require_past, st
 from gateway.workflows.desk.appeals import appeals_of, require_made_by
 from gateway.workflows.events.change import load_event
 from gateway.workflows.law import law_of, require_level
+from gateway.workflows.mends import made_by, made_from
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, check_count
 from gateway.workflows.registry import answers, applies, decides
@@ -87,14 +88,17 @@ def list_owed(state: State, caller: Participant, request: pb.ListOwedRequest) ->
     response = pb.ListOwedResponse(next_page_token=next_token(entries, sent))
     for row, content in zip(rows[:sent], contents, strict=False):
         duties = [duty for duty in _DUTIES if row.owed & duty_bits([duty])]
-        ruling = ruling_state(open_entry_as(content, Ruling), row.standing)
+        recorded = open_entry_as(content, Ruling)
+        # What is owed has been waiting since then.
+        ruling = ruling_state(recorded._replace(time=made_by(state, row.entry, recorded.time)), row.standing)
         set_duties(response.owed.add(ruling=ruling, upheld=row.upheld), duties)
     return response
 
 
 def _require_ruled_by(state: State, rulings: Sequence[int], time: int, is_notice: bool) -> None:
     for recorded in read_records(state.db, rulings, Ruling):
-        if time < max(recorded.record.trade.time, recorded.record.trade.filed_at):
+        trade = recorded.record.trade
+        if time < max(trade.time, made_from(state, recorded.entry, trade.filed_at)):
             why = f"ruling {recorded.entry}: nothing follows a ruling before the trade or its filing"
             raise Invalid("INVALID_REQUEST", why)
         if is_notice:
@@ -102,8 +106,8 @@ def _require_ruled_by(state: State, rulings: Sequence[int], time: int, is_notice
             require_made_by(state, recorded, "the time of notification", time)
     if is_notice and law_of(state).level >= DATES_IN_ORDER:
         decisions = [row.decision for row in appeals_of(state, rulings) if row.decision]
-        for _, decided_at, _, decided in read_records(state.db, decisions, AppealDecided):
-            if time < decided_at and not decided.new_ruling:
+        for entry, decided_at, _, decided in read_records(state.db, decisions, AppealDecided):
+            if time < made_from(state, entry, decided_at) and not decided.new_ruling:
                 why = (
                     f"ruling {decided.ruling} was upheld at {format_time(decided_at)}, so no notice of that is earlier"
                 )

@@ -15,6 +15,7 @@ from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import Recorded, open_entry
 from gateway.wire.values import check_reason
 from gateway.workflows.linkage.notices import NoticeRow, RecipientRow, audience_of
+from gateway.workflows.mends import made_by
 from gateway.workflows.paging import PAGE_ROWS, next_token, number_in, position_after, rows_that_fit
 from gateway.workflows.refusals import NotFound, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
@@ -99,7 +100,7 @@ def _notice_states(state: State, entries: Sequence[int]) -> list[pb.NoticeState]
     return [
         pb.NoticeState(
             notice=notice,
-            issued_at=time,
+            issued_at=made_by(state, entry, time),
             pending_with=[each.name for each in recipients[entry] if not each.HasField("completed_at")],
             recipients=recipients[entry],
         )

@@ -19,6 +19,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("entry"),
     )
     op.create_table(
+        "clock_mend",
+        sa.Column("entry", INT64, autoincrement=False, nullable=False),
+        *(sa.Column(name, INT64, nullable=False) for name in ("time", "first_entry", "not_before", "ledger_time")),
+        sa.Column("others_agreed", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("entry"),
+    )
+    op.create_table(
         "recorded_leg",
         sa.Column("entry", INT64, autoincrement=False, nullable=False),
         sa.Column("exchange", sa.String(), nullable=False),
