@@ -5,6 +5,8 @@ import pytest
 from gateway.client.entries import Entries
 from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
+from gateway.client.roster import Roster
+from gateway.engine.writer import Writer
 from gateway.rules.times import MINUTE
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.event_pb2 import EventOpened
@@ -64,3 +66,16 @@ def test_time_never_runs_backwards(market, restart):
     market.events("XCBO").open("Second")
     first, second = Entries(market["SEC"]).read(kinds=[EventOpened])
     assert second.time == first.time
+
+
+def test_a_caller_that_is_revoked_while_its_request_waits_is_refused(market, monkeypatch):
+    submit = Writer.submit
+
+    def overtaken(writer, command):
+        if command.caller.name == "XCBO":
+            Roster(market["operator"]).revoke("XCBO", "Its keys were stolen")
+        return submit(writer, command)
+
+    monkeypatch.setattr(Writer, "submit", overtaken)
+    assert open_all(market, ["Admitted before the revocation"]) == ["KEY_CHANGED"]
+    assert market.records(EventOpened) == []

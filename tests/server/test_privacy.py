@@ -75,3 +75,19 @@ def test_each_caller_gets_the_kinds_of_entry_meant_for_it(market, event):
     assert kinds("operator") == roster | {"Command"}
     assert kinds("C2OX") == roster | shared | {"Command"}
     assert [entry.entry for entry in Entries(market["SEC"]).read()] == list(range(market.size))
+
+
+def test_an_exchange_cannot_learn_who_quoted_by_naming_firms_in_its_own_trades(market):
+    """A party's own quote is left out of the market, so a ruling that changed with the name would confirm a guess."""
+    guesses = [trade("ARCO", "RIGHT", seller_firm="BIDDER-OF-XCBO"), trade("ARCO", "WRONG")]
+    event = shared_event(market, [big("XCBO"), *guesses])
+    quotes = QuoteColumns.of([(SERIES, Quote(START - MINUTE, 50_000, 52_000, "ARCO", "BIDDER-OF-XCBO", "OTHER"))])
+
+    def prices_from(exchange):
+        market.events(exchange).share(event, quotes=quotes, replace_quotes=True)
+        states = market.events("ARCO").preview(event, [replace(PERIOD, quotes_from=exchange)])
+        return {each.ruling.trade.trade_id: each.ruling.theoretical_price for each in states}
+
+    own = prices_from("ARCO")
+    assert own["RIGHT"] != own["WRONG"] == 50_000
+    assert prices_from("XCBO") == {"RIGHT": 50_000, "WRONG": 50_000}
