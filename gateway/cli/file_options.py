@@ -58,7 +58,7 @@ References = Annotated[
 def read_options(
     timezone: str | None, date_order: DateOrder | None = None, capacity: Capacity | None = None
 ) -> ReadOptions:
-    _check_zone(timezone)
+    check_zone(timezone)
     # Each warning once, though a file is read again for each rulebook.
     return ReadOptions(timezone=timezone, warn=cache(warn), date_order=date_order, capacity=capacity)
 
@@ -81,7 +81,7 @@ def time_option(name: str, text: str, timezone: str | None = None) -> Nanos:
     """`name` is the option's, with or without its dashes. A range holds the whole of a bare date at either end."""
     from gateway.files.cells.instants import find_zone, read_time
 
-    _check_zone(timezone)
+    check_zone(timezone)
     name, text = name.removeprefix("--"), text.strip()
     try:
         if name in _RANGE_ENDS and re.fullmatch(r"(19|20)\d\d-\d\d-\d\d", text, re.ASCII):
@@ -139,8 +139,11 @@ def read_signed_text(path: Path) -> str:
 
 
 def refuse_overwriting(out: Path | None, *inputs: Path | None) -> None:
-    if out is not None and out.resolve() in [path.resolve() for path in inputs if path is not None]:
+    read = [path.resolve() for path in inputs if path is not None]
+    if out is not None and out.resolve() in read:
         raise BadInput(f"--out: {out} is one of the files being read; choose another name")
+    if out is not None and any(folder in read for folder in out.resolve().parents):
+        raise BadInput(f"--out: {out} is in a folder being read; choose another place")
 
 
 @contextmanager
@@ -155,16 +158,16 @@ def no_cycle_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _check_zone(timezone: str | None) -> None:
+def check_zone(timezone: str | None, name: str = "timezone") -> None:
     from gateway.files.cells.instants import find_zone
 
     if timezone and timezone.upper() in ("EST", "EDT", "CST", "CDT"):
         raise BadInput(
-            f"--timezone: {timezone} could be local time all year or a fixed offset; "
+            f"--{name}: {timezone} could be local time all year or a fixed offset; "
             f"give {find_zone(timezone)}, or the offset, such as -05:00"
         )
     try:
         if timezone:
             find_zone(timezone)
     except ValueError as error:
-        raise BadInput(f"--timezone: {error}") from None
+        raise BadInput(f"--{name}: {error}") from None

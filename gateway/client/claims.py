@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gateway.client.desk import Desk
 from gateway.errors import BadInput
-from gateway.files.options import DEFAULTS, ReadOptions
+from gateway.files.options import DEFAULTS, Files, ReadOptions, named
 from gateway.rules.books.rulebook import NoRuleInForce, rulebook_of
 from gateway.rules.grounds.complex_orders import legs_are_tied
 from gateway.rules.ruling import Ground
@@ -80,13 +80,13 @@ class OpenClaims:
 
 
 def trades_to_file(
-    path: Path | str, ground: Ground, only: Collection[str] | None = None, options: ReadOptions = DEFAULTS
+    path: Files, ground: Ground, only: Collection[str] | None = None, options: ReadOptions = DEFAULTS
 ) -> list[Trade]:
     """A file's trades, or those whose ids are `only`."""
     from gateway.files.trades import read_trades
 
     trades = read_trades(path, options)
-    _require_known(only, {trade.trade_id for trade in trades}, path)
+    _require_known(only, {trade.trade_id for trade in trades}, named(path))
     if not only:
         return trades
     chosen = [trade for trade in trades if trade.trade_id in only]
@@ -103,9 +103,9 @@ def _require_every_leg(chosen: list[Trade], rest: list[Trade], ground: Ground) -
     """The gateway cannot know of a leg that it was not sent, and would rule the others as a whole order."""
     orders = {(trade.key[:2], trade.complex_id): trade for trade in chosen if trade.complex_id}
     for leg in rest:
-        if leg.complex_id and (named := orders.get((leg.key[:2], leg.complex_id))):
+        if leg.complex_id and (first := orders.get((leg.key[:2], leg.complex_id))):
             # The gateway refuses such a date in its own words.
             with suppress(NoRuleInForce):
-                if legs_are_tied(rulebook_of(leg).rule, ground, leg.against_complex or named.against_complex):
-                    why = f"{named.trade_id!r} and {leg.trade_id!r} are legs of one complex order"
+                if legs_are_tied(rulebook_of(leg).rule, ground, leg.against_complex or first.against_complex):
+                    why = f"{first.trade_id!r} and {leg.trade_id!r} are legs of one complex order"
                     raise BadInput(f"--trade: {why}, and are ruled together; name every leg")

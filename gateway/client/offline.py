@@ -7,10 +7,12 @@ from pathlib import Path
 
 from gateway.errors import BadInput
 from gateway.files.circumstances import read_circumstances
+from gateway.files.doubts import Doubt
 from gateway.files.evidence import read_evidence
-from gateway.files.options import DEFAULTS, ReadOptions
+from gateway.files.options import DEFAULTS, Files, ReadOptions, named
 from gateway.files.prices import with_prices
 from gateway.files.provisions import is_file_name, with_provisions
+from gateway.files.tape import read_tape
 from gateway.files.trades import read_trades, write_trades
 from gateway.rules.books.law import SHIPPED
 from gateway.rules.books.rulebook import NoRuleInForce, Rulebook
@@ -38,9 +40,9 @@ _QUOTES_NOT_NEEDED = ("halt", "restricted_series", "mutual_agreement", "intrinsi
 
 
 def review_files(
-    trades: Path | str,
+    trades: Files,
     ground: Ground,
-    quotes: Path | str | None = None,
+    quotes: Files | None = None,
     *,
     periods: Sequence[Period] = (),
     prices: Path | str | None = None,
@@ -73,7 +75,7 @@ def review_files(
     if quotes is None and ground in _QUOTES_NOT_NEEDED:
         evidence = Evidence(read_trades(trades, options), QuoteBook(QuoteColumns.of([])))
     else:
-        evidence = read_evidence(trades, quotes, options)
+        evidence = read_evidence(trades, quotes, options, ground, periods, law)
 
     def under(version: Rulebook | None) -> list[Ruling]:
         judge = partial(review, ground=ground, periods=periods, rulebook=version, circumstances=circumstances, law=law)
@@ -85,12 +87,12 @@ def review_files(
     try:
         return {name: under(version) for name, version in versions.items()}
     except NoRuleInForce as error:
-        raise BadInput(f"{trades}: {error}. See errata rulebook list, and --rulebook") from None
+        raise BadInput(f"{named(trades)}: {error}. See errata rulebook list, and --rulebook") from None
     except InvalidCircumstance as error:
         raise BadInput(f"--facts {error}") from None
 
 
-def measure_file(trades: Path | str, period: Period | None = None, options: ReadOptions = DEFAULTS) -> Measure:
+def measure_file(trades: Files, period: Period | None = None, options: ReadOptions = DEFAULTS) -> Measure:
     """The totals of the trades, or of those in `period`, against the Significant Market Event criteria."""
     # They do not depend on who traded.
     executions = read_trades(trades, replace(options, capacity=Capacity.BROKER_DEALER))
@@ -98,24 +100,40 @@ def measure_file(trades: Path | str, period: Period | None = None, options: Read
 
 
 def scan_files(
-    trades: Path | str,
-    quotes: Path | str | None,
+    trades: Files,
+    quotes: Files | None,
     period: Period,
     *,
     shared: Sequence[Path | str] = (),
     out: Path | str | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> tuple[int, list[Ruling], set[TradeKey] | None]:
-    """How many trades `period` holds, the suspects, and any that the `shared` files lack. `out` gets the suspects."""
+    """How many trades `period` holds, the suspects, and those that the `shared` files lack. `out` gets the suspects."""
     # The price test does not ask who traded, but a file that will be shared must have the true capacities.
     lenient = replace(options, capacity=Capacity.BROKER_DEALER)
-    evidence = read_evidence(trades, quotes, options if out else lenient)
-    try:
-        suspects = suspects_among(evidence.judged(lambda executions, book: screen(executions, book, period)))
-    except NoRuleInForce as error:
-        raise BadInput(f"{trades}: {error}") from None
-    known = (trade for path in shared for trade in read_trades(path, lenient))
-    unshared = never_shared(evidence.trades, known) if shared else None
+    known = [trade for path in shared for trade in read_trades(path, lenient)]
+    heard: list[Doubt] = []
+    doubted: dict[Doubt, set[TradeKey]] = {}
+    scanned, suspects, unshared = 0, list[Ruling](), set[TradeKey]()
+    for evidence in read_tape(trades, quotes, period, replace(options if out else lenient, doubt=heard.append)):
+        try:
+            found = suspects_among(evidence.judged(lambda executions, book: screen(executions, book, period)))
+        except NoRuleInForce as error:
+            raise BadInput(f"{named(trades)}: {error}") from None
+        scanned += sum(period.holds(trade.time) for trade in evidence.trades)
+        suspects += found
+        keys = {suspect.trade.key for suspect in found}
+        unshared |= never_shared(evidence.trades, known) & keys if shared else set()
+        # A third of the tape is legs of complex orders, so only what bears on a suspect is kept.
+        for doubt in heard:
+            if doubt.trades is None:
+                options.raise_doubt(doubt)
+            elif borne := doubt.trades & keys:
+                doubted.setdefault(replace(doubt, trades=None), set()).update(borne)
+        heard.clear()
+    for doubt, keys in doubted.items():
+        options.raise_doubt(replace(doubt, trades=frozenset(keys)))
+    suspects = suspects_among(suspects)
     if out is not None:
         write_trades(out, (suspect.trade for suspect in suspects))
-    return sum(period.holds(trade.time) for trade in evidence.trades), suspects, unshared
+    return scanned, suspects, unshared if shared else None

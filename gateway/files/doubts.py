@@ -61,4 +61,5 @@ class Span(NamedTuple):
     first: Nanos | None
     last: Nanos | None
     rows: int
+    # Of the series that the job needs.
     kept: int

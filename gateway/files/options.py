@@ -1,11 +1,19 @@
 """What a reader may need to be told, because a file does not say it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from os import PathLike
+from pathlib import Path
 
 from gateway.files.doubts import Doubt, Span
 from gateway.rules.trade import Capacity
+
+# A file or a folder, or several.
+Files = Path | str | Sequence[Path | str]
+
+# The name under which a profile keeps its exchange's mapping.
+MAPPING = "mapping.toml"
 
 
 class DateOrder(StrEnum):
@@ -28,6 +36,13 @@ class ReadOptions:
     doubt: Callable[[Doubt], None] | None = None
     # Hears once for each reading of quotes.
     span: Callable[[Span], None] = lambda span: None
+    # For those files alone. They outrank `timezone`, and the zone of a vendor's layout.
+    trades_timezone: str | None = None
+    quotes_timezone: str | None = None
+    # A file that describes the exchange's own layouts.
+    mapping: Path | str | None = None
+    # Hears how far the reading of a large file has come: its name, how much is done, and of how much.
+    progress: Callable[[str, int, int], None] = lambda name, done, total: None
 
     def raise_doubt(self, doubt: Doubt) -> None:
         if self.doubt:
@@ -38,3 +53,15 @@ class ReadOptions:
 
 
 DEFAULTS = ReadOptions()
+
+
+def mapping_in(profile: Path | str | None) -> Path | None:
+    return Path(profile, MAPPING) if profile and Path(profile, MAPPING).exists() else None
+
+
+def paths_in(files: Files) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | PathLike) else [Path(each) for each in files]
+
+
+def named(files: Files) -> str:
+    return ", ".join(map(str, paths_in(files)))

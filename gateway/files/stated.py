@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gateway.files.columns.records import fields_of, layout_of, records_in
 from gateway.files.columns.sheet import Sheet
@@ -14,7 +15,7 @@ from gateway.wire.stated import Stated
 
 def read_stated(path: Path | str, options: ReadOptions = DEFAULTS) -> list[tuple[Trade, Stated]]:
     trade, stated = layout_of(Trade), layout_of(Stated)
-    both = {part: [*getattr(trade, part), *getattr(stated, part)] for part in ("required", "optional", "prices")}
+    both: dict[str, Any] = {part: [*getattr(trade, part), *getattr(stated, part)] for part in ("required", "optional", "prices")}
     sheet = Sheet(path, replace(trade, **both), options)
     sheet.require(*sheet.layout.required)
     rows = list(

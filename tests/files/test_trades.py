@@ -163,7 +163,7 @@ def test_faults_in_several_columns_come_together(saved):
     ("content", "warning"),
     [
         (CLEAN.replace("buyer_limit", "buyer_limt"), "column 'buyer_limt' is unknown and ignored; is it buyer_limit?"),
-        (CLEAN.replace("ARCO", "ARCX"), "'ARCX' is not a known options exchange"),
+        (CLEAN.replace("ARCO", "XNEW"), "'XNEW' is not a known options exchange"),
         (CLEAN.replace("opening", "Type"), "column 'Type' is ignored"),
         (CLEAN.replace("2025-06-16T13:30:00.123Z", "20250616-13:30:00"), "read as UTC, not as America/New_York"),
         (CLEAN.replace(",,,", ""), "row 3: it ends after 8 of 11 cells"),

@@ -1,28 +1,26 @@
 """Rulings and totals from files, with no gateway."""
 
 import sys
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.connect import App
 from gateway.cli.file_options import (
-    Dates,
     End,
     Provider,
-    QuotesOrBeside,
     References,
     Start,
-    Timezone,
-    Trades,
     choice,
     no_cycle_collection,
     period_option,
-    read_options,
     refuse_overwriting,
 )
 from gateway.cli.output import Json, print_json, say
+from gateway.cli.reading import MarketReading, QuoteFiles, TradeFiles
 from gateway.cli.rulings_view import show_measure, show_rulings, show_side_by_side
 from gateway.errors import BadInput
 from gateway.rules.trade import Capacity
@@ -31,7 +29,7 @@ from gateway.views.rulings import MEASURE, RULING, outcome_counts
 if TYPE_CHECKING:
     from gateway.rules.ruling import Ruling
 
-app = typer.Typer()
+app = App()
 
 # Spelt out, as importing Ground would load numpy for every --help.
 _GROUNDS = (
@@ -51,9 +49,10 @@ _RULEBOOK = (
 @app.command()
 @no_cycle_collection()
 def review(
-    trades: Trades,
+    trades: TradeFiles,
+    options: MarketReading,
     ground: Annotated[str, typer.Option("--ground", metavar="GROUND", help=_GROUNDS)],
-    quotes: QuotesOrBeside = None,
+    quotes: QuoteFiles = None,
     start: Start = None,
     end: End = None,
     reference: References = None,
@@ -63,26 +62,24 @@ def review(
     facts: Annotated[list[str] | None, typer.Option(metavar="KIND=FILE", help=_FACTS)] = None,
     capacity: Annotated[Capacity | None, typer.Option(help="For each side whose capacity the file lacks.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rulings to this CSV file.")] = None,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """Rule on the trades in a file. Nothing is sent or recorded."""
     from gateway.client.offline import IN_FORCE, review_files
     from gateway.rules.ruling import Ground
 
-    period, fact_files = period_option(start, end, reference, timezone), list(map(fact_file, facts or ()))
-    refuse_overwriting(out, trades, quotes, prices, *(path for _, path in fact_files))
+    period, fact_files = period_option(start, end, reference, options.timezone), list(map(fact_file, facts or ()))
+    refuse_overwriting(out, *trades, *quotes or (), prices, *(path for _, path in fact_files))
     results = review_files(
         trades,
         choice("ground", ground, Ground),
-        quotes,
+        quotes or None,
         periods=[period] if start or reference else [],
         prices=prices,
         provider=provider,
         rulebooks=rulebook or [IN_FORCE],
         facts=fact_files,
-        options=read_options(timezone, date_order, capacity),
+        options=replace(options, capacity=capacity),
     )
     _deliver(results, out, as_json)
 
@@ -90,17 +87,16 @@ def review(
 @app.command()
 @no_cycle_collection()
 def measure(
-    trades: Trades,
+    trades: TradeFiles,
+    options: MarketReading,
     start: Start = None,
     end: End = None,
-    timezone: Timezone = None,
-    date_order: Dates = None,
     as_json: Json = False,
 ) -> None:
     """Total a file's trades against the Significant Market Event criteria."""
     from gateway.client.offline import measure_file
 
-    totals = measure_file(trades, period_option(start, end, None, timezone), read_options(timezone, date_order))
+    totals = measure_file(trades, period_option(start, end, None, options.timezone), options)
     if as_json:
         print_json([MEASURE(totals)])
     else:

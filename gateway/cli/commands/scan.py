@@ -9,16 +9,14 @@ import typer
 from gateway.cli.connect import App
 from gateway.cli.file_options import (
     End,
-    QuotesOrBeside,
-    Reading,
     References,
     Start,
-    Trades,
     no_cycle_collection,
     period_option,
     refuse_overwriting,
 )
 from gateway.cli.output import Json, listing, print_json, say, table
+from gateway.cli.reading import MarketReading, QuoteFiles, TradeFiles
 from gateway.cli.rulings_view import show_measure
 from gateway.rules.prices import dollars
 from gateway.rules.times import HOUR, MINUTE, SECOND, in_new_york
@@ -40,9 +38,9 @@ _STEPS = (SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR)
 @app.command()
 @no_cycle_collection()
 def scan(
-    trades: Trades,
-    options: Reading,
-    quotes: QuotesOrBeside = None,
+    trades: TradeFiles,
+    options: MarketReading,
+    quotes: QuoteFiles = None,
     start: Start = None,
     end: End = None,
     reference: References = None,
@@ -59,8 +57,10 @@ def scan(
     from gateway.rules.scan import clusters
 
     period = period_option(start, end, reference, options.timezone)
-    refuse_overwriting(out, trades, quotes, *shared or ())
-    scanned, suspects, unshared = scan_files(trades, quotes, period, shared=shared or (), out=out, options=options)
+    refuse_overwriting(out, *trades, *quotes or (), *shared or ())
+    scanned, suspects, unshared = scan_files(
+        trades, quotes or None, period, shared=shared or (), out=out, options=options
+    )
     if each:
         columns = [*SUSPECT_KEYS[:-1], "finding", *(["shared"] if shared else [])]
         listing(as_json, (suspect_row(suspect, unshared) for suspect in suspects), columns, "No suspect trades.")

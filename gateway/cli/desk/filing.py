@@ -6,12 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.desk.common import FilingId, GroundName, Only, QuotesFile, ReceivedAt, price_option, quotes_in
+from gateway.cli.desk.common import FilingId, GroundName, Only, ReceivedAt, price_option
 from gateway.cli.desk.view import show_filing
-from gateway.cli.file_options import Quotes, Reading, Trades, choice, optional_time
+from gateway.cli.file_options import choice, optional_time
 from gateway.cli.output import Json, report, say
+from gateway.cli.reading import MarketReading, TradeFiles
 from gateway.client.claims import trades_to_file
 from gateway.client.desk import Desk, Filed
+from gateway.client.needed_quotes import quotes_to_attach, quotes_to_file
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground
 from gateway.rules.trade import Remedy, Side
@@ -19,16 +21,18 @@ from gateway.wording import counted
 
 app = App()
 
+_QUOTES = typer.Option("--quotes", metavar="FILE", help="Only the traded series are sent. Repeatable.")
+QuotesFiles = Annotated[list[Path] | None, _QUOTES]
 By = Annotated[Side | None, typer.Option("--by", help="Which party filed, where the file does not say.")]
 
 
 @app.command()
 def file(
     desk: Acting[Desk],
-    trades: Trades,
+    trades: TradeFiles,
     ground: GroundName,
-    options: Reading,
-    quotes: QuotesFile = None,
+    options: MarketReading,
+    quotes: QuotesFiles = None,
     only: Only = None,
     by: By = None,
     received_at: ReceivedAt = None,
@@ -37,15 +41,16 @@ def file(
     """File trades for review, and see the proposed rulings. Safe to run again."""
     chosen, received = choice("ground", ground, Ground), optional_time("received-at", received_at, options.timezone)
     executions = trades_to_file(trades, chosen, only, options)
-    filed = desk.file(executions, chosen, quotes_in(quotes, options), by=by, received_at=received)
+    market = quotes_to_file(executions, chosen, quotes, options)
+    filed = desk.file(executions, chosen, market, by=by, received_at=received)
     _report(as_json, desk, filed, len(executions), quotes)
 
 
 @app.command()
 def agree(
     desk: Acting[Desk],
-    trades: Trades,
-    options: Reading,
+    trades: TradeFiles,
+    options: MarketReading,
     only: Only = None,
     nullify: Annotated[bool, typer.Option("--nullify", help="The parties agree to nullify.")] = False,
     adjust_to: Annotated[str | None, typer.Option(metavar="PRICE", help="The parties agree on this price.")] = None,
@@ -53,7 +58,7 @@ def agree(
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Such as a self-trade or a trade-through.")] = "",
     buyer_broker: Annotated[str, typer.Option(metavar="NAME")] = "",
     seller_broker: Annotated[str, typer.Option(metavar="NAME")] = "",
-    quotes: QuotesFile = None,
+    quotes: QuotesFiles = None,
     by: By = None,
     received_at: ReceivedAt = None,
     as_json: Json = False,
@@ -69,7 +74,8 @@ def agree(
         terms |= {"agreed_remedy": remedy, "agreed_price": price_option("adjust-to", adjust_to)}
     received = optional_time("received-at", received_at, options.timezone)
     executions = [trade._replace(**terms) for trade in trades_to_file(trades, Ground.MUTUAL_AGREEMENT, only, options)]
-    filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, quotes_in(quotes, options), by=by, received_at=received)
+    market = quotes_to_file(executions, Ground.MUTUAL_AGREEMENT, quotes, options)
+    filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, market, by=by, received_at=received)
     _report(as_json, desk, filed, len(executions), quotes)
 
 
@@ -77,19 +83,17 @@ def agree(
 def attach(
     desk: Acting[Desk],
     filing: FilingId,
-    quotes: Quotes,
-    options: Reading,
+    quotes: Annotated[list[Path], _QUOTES],
+    options: MarketReading,
     replace: Annotated[bool, typer.Option("--replace", help="Drop the quotes that were attached before.")] = False,
     as_json: Json = False,
 ) -> None:
     """Give a filing its quotes, or more of them."""
-    from gateway.files.quotes import read_quotes
-
-    desk.attach_quotes(filing, read_quotes(quotes, options), replace=replace)
+    desk.attach_quotes(filing, quotes_to_attach(desk, filing, quotes, options), replace=replace)
     show_filing(as_json, desk, filing)
 
 
-def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: Path | None) -> None:
+def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: list[Path] | None) -> None:
     known = given - filed.added
     line = f"Filed {counted(filed.added, 'trade')} in {filed.filing}."
     line += f" {known:,} were filed before." if known else ""

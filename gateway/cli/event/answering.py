@@ -8,9 +8,10 @@ import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import EventId, Reason, report_step
-from gateway.cli.file_options import Reading
 from gateway.cli.output import Json, progress, warn
+from gateway.cli.reading import MarketReading
 from gateway.client.events import Events
+from gateway.client.needed_quotes import quotes_to_share
 from gateway.client.roster import Roster
 from gateway.errors import BadInput
 from gateway.wording import counted
@@ -37,9 +38,9 @@ def open_event(
 def share(
     events: Acting[Events],
     event: EventId,
-    options: Reading,
-    trades: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own suspect executions.")] = None,
-    quotes: Annotated[Path | None, typer.Option(metavar="FILE", help="The quotes to judge them by.")] = None,
+    options: MarketReading,
+    trades: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Your own suspect executions.")] = None,
+    quotes: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="The quotes to judge them by.")] = None,
     correct: Annotated[bool, typer.Option("--correct", help="Replace unruled trades that have changed.")] = False,
     replace_quotes: Annotated[bool, typer.Option("--replace-quotes", help="Drop the quotes shared before.")] = False,
     as_json: Json = False,
@@ -47,11 +48,10 @@ def share(
     """Upload and seal trades and quotes. Safe to run again, and to add more later."""
     if quotes is None and (trades is None or replace_quotes):
         raise BadInput("--replace-quotes needs --quotes" if replace_quotes else "give --trades, --quotes or both")
-    from gateway.files.quotes import read_quotes
     from gateway.files.trades import read_trades
 
     own = read_trades(trades, options) if trades else []
-    market = read_quotes(quotes, options) if quotes else None
+    market = quotes_to_share(events, event, own, quotes, options) if quotes else None
     if strangers := Roster(events.client).strangers(own):
         warn(f"not enrolled, so their linkage notices will wait until they are: {', '.join(strangers)}")
     with progress("Uploading") as advance:

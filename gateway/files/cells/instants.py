@@ -18,7 +18,7 @@ _CLOCK = re.compile(
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? *(?P<half>[AP]M\b)? *(?P<zone>[A-Z+-].*)?",
     re.ASCII | re.IGNORECASE,
 )
-_COMPACT = re.compile(r"^(\d{8})T?(\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
+_COMPACT = re.compile(r"^(\d{8})[T;-]?(\d\d)(\d\d)(\d\d)(?!\d)", re.ASCII)
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(0\d|1[0-4]|\d)(?::?([0-5]\d))?", re.ASCII)
 _ABBREVIATIONS = {
     **dict.fromkeys(("ET", "EST", "EDT"), "America/New_York"),

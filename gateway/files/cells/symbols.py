@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 from typing import Literal
 
 from gateway.files.cells.amounts import read_price
@@ -11,6 +12,8 @@ from gateway.rules.prices import DOLLAR, Price, decimal
 from gateway.rules.series import ROOT, Series, parse_series
 
 _PREFIX = re.compile(r"^(?:O:|OPRA:|[.+-])")
+# A share class, as in BRK.B or BF/B. OSI leaves the mark out.
+_CLASS_MARK = re.compile(r"^([A-Z]{1,5})[./-](?=[A-Z](?![A-Z]))")
 _ROOT = rf"(?P<root>{ROOT.pattern})"
 _RIGHT = r"(?P<right>CALL|PUT|C|P)"
 _STRIKE = r"\$?(?P<strike>[0-9]*\.?[0-9]+)"
@@ -25,8 +28,10 @@ _SPELT = (
 )
 
 
+# A large file is read in parts, and each has the same symbols.
+@lru_cache(maxsize=262_144)
 def read_series(text: str, order: DateOrder | None = None) -> str:
-    bare = _PREFIX.sub("", " ".join(text.upper().split()))
+    bare = _CLASS_MARK.sub(r"\1", _PREFIX.sub("", " ".join(text.upper().split())))
     if _TWO_READINGS.fullmatch(bare) and not (len(bare) == 21 and _OSI.fullmatch(bare)):
         raise ValueError(f"{text!r} could have a four-digit year or a root that ends in 20: write it as padded OSI")
     if match := _OSI.fullmatch(bare):
@@ -42,10 +47,14 @@ def read_series(text: str, order: DateOrder | None = None) -> str:
     return Series(match["root"], expiry, read_right(match["right"]), checked_strike(read_price(match["strike"]))).osi
 
 
+def is_root(text: str) -> bool:
+    return len(text) < 8 and ROOT.fullmatch(_CLASS_MARK.sub(r"\1", text.upper())) is not None
+
+
 def read_root(text: str) -> str:
-    if not ROOT.fullmatch(text.upper()):
+    if not is_root(text):
         raise ValueError(f"{text!r} is not an option root: one to six letters or digits")
-    return text.upper()
+    return _CLASS_MARK.sub(r"\1", text.upper())
 
 
 def read_expiry(text: str, order: DateOrder | None = None) -> date:

@@ -23,6 +23,8 @@ _OTHER_WORDS: dict[StrEnum, str] = {
     Side.BUYER: "b buy bought",
     Side.SELLER: "s sell sold",
 }
+# Vendors write the stock market's MIC for the options exchange of the same name, and one writes XPHO.
+_OTHER_MICS = {"ARCX": "ARCO", "XASE": "AMXO", "XNAS": "XNDQ", "XNMS": "XNDQ", "IEXG": "IEXO", "XPHO": "XPHL"}
 _NULLS = r"NULL|null|N/A|n/a|NaN|nan|None|\\N"
 _NULL = re.compile(_NULLS)
 _NOTHING = re.compile(rf"{_NULLS}|NA|<NA>|NaT|\$? *[-\u2013\u2014]+|", re.IGNORECASE)
@@ -78,8 +80,11 @@ def read_choice(text: str, choices: type[Choice]) -> Choice:
 
 def read_exchange(text: str, warn: Callable[[str], None]) -> str:
     """The MIC. One that is not on the list passes with a warning, since new exchanges open."""
-    if exchange := find_exchange(text):
+    if exchange := find_exchange(_OTHER_MICS.get(text.upper(), text)):
         return exchange.mic
+    if text.upper() in ("XBOS", "XNYS"):
+        either = "XBOX or XBXO" if text.upper() == "XBOS" else "AMXO or ARCO"
+        raise ValueError(f"{text!r} is a stock market, and could stand for {either}: write the one that is meant")
     if not re.fullmatch("[A-Za-z][A-Za-z0-9]{3}", text):
         raise ValueError(f"{text!r} is not an options exchange's MIC, OPRA letter or name, such as XCBO, C or Cboe")
     warn(f"{text!r} is not a known options exchange; it is taken as a MIC")

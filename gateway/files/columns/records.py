@@ -13,7 +13,7 @@ from types import NoneType
 from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
 from gateway.files.cells.amounts import read_count, read_price, read_signed_price
-from gateway.files.cells.dates import order_shown, read_date
+from gateway.files.cells.dates import read_date
 from gateway.files.cells.symbols import read_root
 from gateway.files.cells.words import is_nothing, read_choice, read_exchange, read_flag, read_id, read_text
 from gateway.files.columns.series import series_column
@@ -145,7 +145,7 @@ def _reader(sheet: Sheet, field: Field) -> Callable[[str], Any]:
     if issubclass(field.type, StrEnum):
         return lambda text: read_choice(text, field.type)
     if field.type is date:
-        order = sheet.options.date_order or order_shown(sheet.texts(field.name).values)
+        order = sheet.date_order(field.name, sheet.texts(field.name).values)
         return lambda text: read_date(text, order)
     # The net price of a complex order is negative where it is a credit.
     price = read_signed_price if "net" in field.name.split("_") else read_price

@@ -1,79 +1,60 @@
-"""A file's columns under our names, and the faults found in them. Each distinct value is parsed once."""
+"""Some or all of a file's rows under our names, and the faults found in them."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from difflib import get_close_matches
+from collections.abc import Callable, Iterable
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from gateway.errors import BadInput
-from gateway.files.cells.amounts import Mark, mark_shown
-from gateway.files.cells.words import is_nothing, squeezed
-from gateway.files.formats import read_grid
+from gateway.files.cells.amounts import mark_shown
+from gateway.files.cells.dates import order_shown
+from gateway.files.cells.words import is_nothing
+from gateway.files.columns.coded import Coded, coded
+from gateway.files.columns.header import SCALING, Header
+from gateway.files.formats import read_grids
 from gateway.files.formats.grid import Grid
 from gateway.files.formats.headers import SERIES_PARTS, Layout
-from gateway.files.options import ReadOptions
+from gateway.files.formats.sources import sources
+from gateway.files.limits import BLANK_ROWS_MAX, ROWS_MAX
+from gateway.files.options import DateOrder, ReadOptions
 
 T = TypeVar("T")
 Places = NDArray[np.intp]
 
 FAULTS_SHOWN = 10
 
+_LABELS_MAX = 1_000
 _WHOLE_FLOAT = re.compile(r"[1-9][0-9]{0,14}\.0|0\.0")
-
-
-@dataclass(frozen=True)
-class Coded(Generic[T]):
-    """A column as its distinct values, and each row's position among them."""
-
-    values: list[T]
-    codes: NDArray[np.int32]
-
-    def to_list(self) -> list[T]:
-        return np.fromiter(self.values, object, len(self.values))[self.codes].tolist()  # type: ignore[no-any-return]
-
-
-def coded(column: pl.Series) -> Coded[str]:
-    """The cells as trimmed text, empty where there is none."""
-    if column.dtype == pl.Float64:
-        numbers, codes = np.unique(column.to_numpy(), return_inverse=True)
-        # A double holds 15 decimal digits faithfully; the rest is noise from binary arithmetic.
-        return Coded(["" if np.isnan(number) else f"{number:z.15g}" for number in numbers], codes.astype(np.int32))
-    if isinstance(column.dtype, pl.Categorical):
-        categories = column.dtype.categories
-    else:
-        categories = pl.Categories.random()
-        as_codes = pl.all().cast(pl.String).cast(pl.Categorical(categories))
-        column = pl.LazyFrame({"cells": column}).select(as_codes).collect(engine="streaming").to_series()
-    codes = column.to_physical().fill_null(len(categories.to_series())).to_numpy()
-    # The dictionary may have entries that no row uses.
-    present = np.flatnonzero(np.bincount(codes))
-    names = categories.to_series().append(pl.Series([""])).gather(present).to_list()
-    if len(present) and present[-1] >= len(present):
-        codes = np.searchsorted(present, codes).astype(np.uint32)
-    return Coded([name.strip() for name in names], codes.view(np.int32))
+_TOTAL = re.compile(r"(?:grand |sub-?)?totals?\b.{0,20}|sum:?", re.IGNORECASE)
+_OTHER_UNITS = re.compile(r"\b(?:cents?|pennies|ticks?|mills?|\w+ths|thousands|hundreds)\b|\u00a2", re.IGNORECASE)
 
 
 class Sheet:
-    def __init__(self, path: Path | str, layout: Layout, options: ReadOptions) -> None:
-        self.path, self.layout, self.options = Path(path), layout, options
-        grid = read_grid(self.path, layout)
-        places = self._places(grid)
-        self.headings = {name: grid.headings[place].strip() for name, place in places.items()}
+    def __init__(
+        self, path: Path | str, layout: Layout, options: ReadOptions, part: tuple[Header, Grid] | None = None
+    ) -> None:
+        """The whole file, unless it is given a `part` of one."""
+        self.header, grid = part or _whole(path, layout, options)
+        self.path, self.layout, self.options = self.header.path, layout, options
+        self.headings, self.vendor, places = self.header.headings, self.header.vendor, self.header.places
         self._columns = {name: self._readable(name, grid.cells.to_series(place)) for name, place in places.items()}
         self._texts: dict[str, Coded[str]] = {}
         self._faults: list[tuple[int, str]] = []
         # Each row's number, as a spreadsheet shows it.
-        self.rows = np.arange(len(grid.cells)) + grid.first_row
+        self.rows, self.skipped = grid.rows, grid.skipped
         self._check_short_rows(grid, places)
         self._drop_filler()
+        self._drop_labels()
+        for name in self.vendor.values.keys() - places.keys():
+            self._columns[name] = pl.repeat(None, len(self), dtype=pl.String, eager=True)
         prices = (text for name in (*layout.prices, "strike") if name in self for text in self.texts(name).values)
-        self.mark = mark_shown(prices, Mark.DOUBTFUL if grid.separator == ";" else Mark.UNSEEN)
+        self.mark = self.header.mark = mark_shown(prices, self.header.mark)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -88,8 +69,21 @@ class Sheet:
         if name not in self:
             return Coded([""], np.zeros(len(self), np.int32))
         if name not in self._texts:
-            self._texts[name] = coded(self._columns[name])
+            column = self._columns[name]
+            cells, floats = coded(column), column.dtype.is_float() or column.dtype.is_decimal()
+            values = self.vendor.translated(name.partition("#")[0], self.headings[name], cells.values, floats)
+            self._texts[name] = Coded(values, cells.codes)
         return self._texts[name]
+
+    def all_named(self, name: str) -> list[str]:
+        """A file may have several columns of conditions."""
+        return [each for each in self._columns if each.partition("#")[0] == name]
+
+    def date_order(self, name: str, dates: Iterable[str]) -> DateOrder | None:
+        """What the user or the layout says, or else what the column has shown so far."""
+        orders = self.header.orders
+        orders[name] = self.options.date_order or self.vendor.date_order or orders.get(name) or order_shown(dates)
+        return orders[name]
 
     def labels(self, name: str) -> Coded[str]:
         """Ids or firms. pandas saves whole numbers as 1001.0 where one is missing, and that would match no 1001."""
@@ -105,7 +99,13 @@ class Sheet:
         if not rows.all():
             self._columns = {name: column.filter(rows) for name, column in self._columns.items()}
             self.rows = self.rows[rows]
-            self._texts.clear()
+            self._texts = {name: _taken(texts, rows) for name, texts in self._texts.items()}
+
+    def only(self, rows: NDArray[np.bool_]) -> "Sheet":
+        other = copy(self)
+        other._faults = []
+        other.keep(rows)
+        return other
 
     def require(self, *names: str) -> None:
         in_parts = all(part in self for part in SERIES_PARTS)
@@ -145,34 +145,7 @@ class Sheet:
             raise BadInput("\n".join(lines[:FAULTS_SHOWN] + more))
 
     def warn(self, message: str) -> None:
-        self.options.warn(f"{self.path}: {message}")
-
-    def _places(self, grid: Grid) -> dict[str, int]:
-        claims: dict[str, list[int]] = {}
-        for place, heading in enumerate(grid.headings):
-            if name := self.layout.name_of(heading):
-                claims.setdefault(name, []).append(place)
-            elif heading.strip():
-                near = get_close_matches(heading.strip().lower(), self.layout.names, 1, 0.75)
-                self.warn(f"column {heading!r} is unknown and ignored" + (f"; is it {near[0]}?" if near else ""))
-            elif (cells := grid.cells.to_series(place)).dtype != pl.String or any(coded(cells).values):
-                self.warn(f"column {place + 1} has no heading and is ignored")
-        return {
-            name: self._rightful(name, places, grid.headings)
-            for name, places in claims.items()
-            if name not in self.layout.unused or name in self.layout.prices
-        }
-
-    def _rightful(self, name: str, places: list[int], headings: list[str]) -> int:
-        """Of several columns that could be `name`, the one that is called just that."""
-        exact = [place for place in places if squeezed(headings[place]) == squeezed(name)] or places
-        if len(exact) > 1:
-            rivals = " and ".join(repr(headings[place]) for place in exact)
-            raise BadInput(f"{self.path}: columns {rivals} could each be {name}; rename or remove one")
-        for place in places:
-            if place != exact[0]:
-                self.warn(f"column {headings[place]!r} is ignored, as {headings[exact[0]]!r} gives {name}")
-        return exact[0]
+        self.header.warn(message)
 
     def _readable(self, name: str, column: pl.Series) -> pl.Series:
         if column.dtype.is_numeric() or isinstance(column.dtype, pl.Datetime | pl.Categorical):
@@ -203,7 +176,64 @@ class Sheet:
         for name, column in sorted(self._columns.items(), key=lambda each: each[0] not in ("series", "root")):
             if not filler.any():
                 return
-            cells = self.texts(name) if filler.all() else coded(column.filter(filler))
+            is_whole = filler.all() and name not in self.vendor.values and name not in self.vendor.scale
+            cells = self.texts(name) if is_whole else coded(column.filter(filler))
             blank = [text.strip('\ufeff"') in ("", self.headings[name]) for text in cells.values]
             filler[filler] = np.array(blank, np.bool_)[cells.codes]
-        self.keep(~filler)
+        self.header.blank_rows += int(filler.sum())
+        if self.header.blank_rows > BLANK_ROWS_MAX:
+            raise BadInput(f"{self.path}: it has more than {BLANK_ROWS_MAX:,} blank rows")
+        if filler.any():
+            self._texts.clear()
+            self.keep(~filler)
+
+    def _drop_labels(self) -> None:
+        """A row of units under the header, and rows of totals. Neither has a time."""
+        key = "series" if "series" in self else "root"
+        if not self.layout.kind or "time" not in self or key not in self or not len(self):
+            return
+        unnamed = np.flatnonzero(self.texts(key).where(lambda text: not text or _TOTAL.fullmatch(text)))
+        kept = np.ones(len(self), np.bool_)
+        for place in {0, *unnamed[:_LABELS_MAX].tolist()}:
+            if re.search("[0-9]{2}", str(self._columns["time"].slice(place, 1).cast(pl.String).item())):
+                continue
+            cells = [str(column[place] or "").strip() for column in self._columns.values()]
+            if any(map(_TOTAL.fullmatch, cells)):
+                self.header.note(f"row {self.rows[place]} holds totals, and is skipped")
+            elif self.rows[place] == self.header.first_row and not re.search("[0-9]", "".join(cells)):
+                if (unit := _OTHER_UNITS.search(" ".join(cells))) and not self.vendor.scale:
+                    raise BadInput(f"{self.path}, row {self.rows[place]}: a row of units says {unit[0]!r}; {SCALING}")
+                self.header.note(f"row {self.rows[place]} holds units, and is skipped")
+            else:
+                continue
+            kept[place] = False
+        if not kept.all():
+            self._texts.clear()
+            self.keep(kept)
+
+
+def _taken(texts: Coded[str], rows: NDArray[np.bool_]) -> Coded[str]:
+    """Without the values that no row has any longer, which must not be faulted."""
+    codes = texts.codes[rows]
+    is_used = np.bincount(codes, minlength=len(texts.values)) > 0
+    values = [texts.values[code] for code in np.flatnonzero(is_used).tolist()]
+    return Coded(values, (np.cumsum(is_used, dtype=np.int32) - 1)[codes])
+
+
+def _whole(path: Path | str, layout: Layout, options: ReadOptions) -> tuple[Header, Grid]:
+    grids: list[Grid] = []
+    for number, source in enumerate(sources(path, options)):
+        if number:
+            raise BadInput(f"{path}: it holds several files, and only trades and quotes may come in more than one")
+        for grid in read_grids(source, layout, options, None):
+            grids.append(replace(grid, cells=grid.cells.cast({pl.Categorical: pl.String})))
+            if sum(len(each.rows) for each in grids) > ROWS_MAX:
+                raise BadInput(f"{path}: it has more than {ROWS_MAX:,} rows")
+    names = grids[0].cells.columns
+    whole = replace(
+        grids[0],
+        cells=pl.concat(each.cells.rename(dict(zip(each.cells.columns, names, strict=True))) for each in grids),
+        rows=np.concatenate([each.rows for each in grids]),
+        shortest=min((each.shortest for each in grids if each.shortest), key=lambda row: row[1], default=None),
+    )
+    return Header(source.name, layout, options, whole), whole

@@ -1,34 +1,32 @@
 """Tells a file's format from its bytes, since names mislead."""
 
-import gzip
-import zlib
-from pathlib import Path
+from collections.abc import Generator
 
 from gateway.errors import BadInput
+from gateway.files.formats.dbn import as_text, is_dbn
 from gateway.files.formats.delimited import read_delimited
+from gateway.files.formats.fix_log import is_fix_log, read_fix_log
 from gateway.files.formats.grid import Grid
 from gateway.files.formats.headers import Layout
-from gateway.files.formats.parquet import read_parquet
+from gateway.files.formats.parquet import Pushdown, read_parquet
+from gateway.files.formats.sources import Source
 from gateway.files.formats.workbook import read_workbook
+from gateway.files.options import ReadOptions
 
 
-def read_grid(path: Path, layout: Layout) -> Grid:
-    data = _bytes(path)
-    if not data:
-        raise BadInput(f"{path}: the file is empty")
-    if data.startswith(b"PAR1"):
-        return read_parquet(path, data)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return read_workbook(path, data, layout)
-    return read_delimited(path, data, layout)
-
-
-def _bytes(path: Path) -> bytes:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise BadInput(f"{path}: cannot read it: {error.strerror}") from None
-    try:
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (OSError, EOFError, zlib.error) as error:
-        raise BadInput(f"{path}: the gzip data is damaged or cut short: {error}") from None
+def read_grids(
+    source: Source, layout: Layout, options: ReadOptions, pushdown: Pushdown | None
+) -> Generator[Grid, None, None]:
+    """At least one, and the first is whole. `pushdown` is asked what is needed only after that one has been taken."""
+    if not source.head:
+        raise BadInput(f"{source.name}: the file is empty")
+    if source.head.startswith(b"PAR1"):
+        with source.on_disk() as path:
+            yield from read_parquet(source.name, path, options, pushdown)
+    elif source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        with source.on_disk() as path:
+            yield read_workbook(source.name, path, layout)
+    elif is_fix_log(source.head):
+        yield from read_fix_log(source)
+    else:
+        yield from read_delimited(as_text(source) if is_dbn(source.head) else source, layout, pushdown is None)

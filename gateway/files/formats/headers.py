@@ -1,8 +1,8 @@
 """The names that columns go by."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from gateway.files.cells.words import squeezed
@@ -25,7 +25,14 @@ _OTHER_NAMES = {
     "executed at, transact time, sip timestamp, ts event, lookup time",
     "quote_time": "quote timestamp, quote datetime",
     "price": "px, trade price, trade px, exec price, execution price, fill price, last px",
-    "quantity": "qty, size, contracts, volume, trade size, trade qty, trade quantity, exec qty, last qty",
+    "quantity": "qty, size, contracts, volume, trade size, trade qty, trade quantity, exec qty, last qty, "
+    "last size, last shares, fill qty, fill size",
+    "condition": "conditions, cond, condition code, trade condition, trade conditions, sale condition, "
+    "sale conditions, opra condition, quote condition, quote type",
+    "status": "trade status, exec type, transaction type, trade action, action, correction",
+    "cancelled": "canceled, is cancelled, is canceled, cancel, cancel flag, cancelled flag, canceled flag, busted, "
+    "is busted, bust, bust flag, void, voided",
+    "refers_to": "exec ref id, orig trade id, original trade id, orig exec id, ref trade id, ref id",
     "multiplier": "mult, contract multiplier, contract size",
     "bid": "bid price, bid px, best bid, nbb, nbbo bid",
     "ask": "ask price, ask px, best ask, offer, offer price, offer px, best offer, nbo, nbbo ask",
@@ -45,7 +52,15 @@ _OTHER_NAMES = {
     },
 }
 _UNIT = re.compile(r"\((?:\$|usd|us\$|mic|osi)\)", re.IGNORECASE)
-_ZONE = re.compile(r"(?:[\W_]|(?=UTC|GMT))(UTC|GMT|ET|CT)\W*$", re.IGNORECASE)
+_ZONES = {
+    **dict.fromkeys(("et", "eastern", "ny", "newyork", "americanewyork", "useastern"), "ET"),
+    **dict.fromkeys(("ct", "central", "chicago", "americachicago", "uscentral"), "CT"),
+    **dict.fromkeys(("utc", "gmt"), "UTC"),
+}
+_ZONE = re.compile(
+    r"(?:[\W_]|(?=UTC|GMT))(UTC|GMT|ET|CT|NY|(?:US/)?(?:Eastern|Central)|(?:America/)?(?:New[ _]York|Chicago))\W*$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,12 @@ class Layout:
     unused: Sequence[str] = ()
     # Columns of dollars, which show whether the file has decimal commas.
     prices: Sequence[str] = ()
+    # "trades" or "quotes", which are the kinds that vendors deliver.
+    kind: str = ""
+    # Columns that no heading gives, unless a vendor's layout or a mapping says so.
+    declared: Sequence[str] = ()
+    # Our name for each squeezed heading of a vendor's or a mapping's, which helps to find the header.
+    foreign: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> list[str]:
@@ -70,7 +91,10 @@ class Layout:
 
     def score(self, headings: Iterable[str]) -> int:
         """How much a row looks like the header."""
-        return len({self.name_of(heading) for heading in headings} - {None})
+        return len(self.names_in(headings))
+
+    def names_in(self, headings: Iterable[str]) -> set[str]:
+        return {name for each in headings if (name := self.name_of(each) or self.foreign.get(squeezed(each)))}
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -83,4 +107,4 @@ class Layout:
 def zone_in(heading: str) -> str | None:
     """The zone that a heading such as "Time (UTC)" names."""
     match = _ZONE.search(heading)
-    return match[1] if match else None
+    return _ZONES[squeezed(match[1])] if match else None
