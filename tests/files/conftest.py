@@ -1,5 +1,7 @@
 import pytest
 
+from gateway.cli.main import main
+
 
 @pytest.fixture
 def saved(tmp_path):
@@ -11,3 +13,17 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def errata(monkeypatch, capsys):
+    """Runs the command in this process, and gives its exit status, its output and its errors."""
+    monkeypatch.delenv("ERRATA_PROFILE", raising=False)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["errata", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code or 0, *capsys.readouterr()
+
+    return run
