@@ -15,7 +15,9 @@ from gateway.wire.stated import Stated
 
 def read_stated(path: Path | str, options: ReadOptions = DEFAULTS) -> list[tuple[Trade, Stated]]:
     trade, stated = layout_of(Trade), layout_of(Stated)
-    both: dict[str, Any] = {part: [*getattr(trade, part), *getattr(stated, part)] for part in ("required", "optional", "prices")}
+    both: dict[str, Any] = {
+        part: [*getattr(trade, part), *getattr(stated, part)] for part in ("required", "optional", "prices")
+    }
     sheet = Sheet(path, replace(trade, **both), options)
     sheet.require(*sheet.layout.required)
     rows = list(

@@ -52,4 +52,5 @@ def test_the_suspects_of_a_period_are_written_ready_to_share(day, tmp_path):
 
 def test_a_quiet_day(shared):
     done = errata("scan", "--trades", shared / "market-data/spy-2024-06-14/trade_quote.csv")
-    assert (done.stdout, done.stderr) == ("Potentially erroneous: 0 of 98 trades.\n", "")
+    assert done.stdout == "Potentially erroneous: 0 of 98 trades.\n"
+    assert [line.rpartition(": ")[2] for line in done.stderr.splitlines()] == ["read as ThetaData trades"]

@@ -14,7 +14,9 @@ def as_text(source: Source) -> Source:
     from databento_dbn import Compression, DBNError, Encoding, Transcoder
 
     text = io.BytesIO()
-    transcoder = Transcoder(text, Encoding("csv"), Compression("none"), pretty_px=False, pretty_ts=False, map_symbols=True)
+    transcoder = Transcoder(
+        text, Encoding("csv"), Compression("none"), pretty_px=False, pretty_ts=False, map_symbols=True
+    )
 
     def read(size: int) -> bytes:
         try:
