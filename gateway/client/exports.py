@@ -17,6 +17,8 @@ from gateway.client.offline import measure_file, review_files
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
 from gateway.client.rulings import Rulings
+from gateway.client.telling import write_files
+from gateway.client.watch import Watch
 from gateway.errors import BadInput, CheckFailed, ErrataError, Unreachable
 from gateway.files.options import ReadOptions
 from gateway.files.quotes import read_quotes
@@ -36,7 +38,7 @@ __all__ = [
     "Desk", "Entries",
     "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings",
     "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions",
-    "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable",
+    "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable", "Watch",
     "decimal", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
-    "review_files",
+    "review_files", "write_files",
 ]  # fmt: skip

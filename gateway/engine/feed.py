@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from gateway.store import entries as stored
 from gateway.store.db import Db
 from gateway.store.log import Head, Log
+from gateway.v1.backlog_pb2 import EventAnnounced
 from gateway.v1.clock_pb2 import ClockMended
 from gateway.v1.command_pb2 import Command
+from gateway.v1.firm_notice_pb2 import NoticesSealed
 from gateway.v1.ledger_service_pb2 import EntryFilter, EntryPage
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import open_entry, record_type, type_url
@@ -22,7 +24,8 @@ from ledger.v1.entry_pb2 import Entry
 _PROOF_BYTES = 1200
 _FETCH_ROWS = 250
 # The first release's client stops at a record that it cannot open. An export reads without proofs, and gets them all.
-LATER_TYPES = frozenset(type_url(kind.DESCRIPTOR.full_name) for kind in (*LAW_RECORDS, ClockMended))
+_LATER = (*LAW_RECORDS, ClockMended, EventAnnounced, NoticesSealed)
+LATER_TYPES = frozenset(type_url(kind.DESCRIPTOR.full_name) for kind in _LATER)
 
 
 def whole_head(log: Log, db: Db, known: Known | None = None) -> Head:

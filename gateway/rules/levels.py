@@ -38,6 +38,10 @@ WHOLE_COMPLEX_ORDERS = 2
 STOCK_LEG_DUTY = 2
 # No notification or appeal is dated before its ruling, and no event's trade in the future.
 DATES_IN_ORDER = 2
+# Routers are told that an event is open, and its agreed periods.
+ROUTERS_TOLD = 2
+# One entry seals a page of firms' notices.
+SEALED_NOTICES = 2
 
 # Rule 24.16(c)(3): the quote that immediately follows a trade, and for an opening Cboe's own.
 QUOTE_IMMEDIATELY_FOLLOWING = 2

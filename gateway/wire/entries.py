@@ -17,6 +17,7 @@ M = TypeVar("M", bound=Message, covariant=True)
 FORMAT_VERSION = 1
 SALT_BYTES = 16
 EXCHANGES = "@exchanges"
+ROUTERS = "@routers"
 PARTICIPANTS = "@participants"
 
 

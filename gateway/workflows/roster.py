@@ -11,7 +11,7 @@ from gateway.store.db import copied, int64
 from gateway.store.prepared import Prepared
 from gateway.v1 import roster_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role, Settings
-from gateway.wire.entries import EXCHANGES, PARTICIPANTS, Recorded
+from gateway.wire.entries import EXCHANGES, PARTICIPANTS, ROUTERS, Recorded
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_name, check_text
 from gateway.workflows.law import level_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated, checking
@@ -92,7 +92,8 @@ def settings(state: State) -> Settings:
 
 
 def audiences_of(participant: Participant) -> tuple[str, ...]:
-    return (participant.name, PARTICIPANTS, *([EXCHANGES] if participant.role == Role.ROLE_EXCHANGE else []))
+    group = {Role.ROLE_EXCHANGE: [EXCHANGES], Role.ROLE_ROUTER: [ROUTERS]}.get(participant.role, [])
+    return (participant.name, PARTICIPANTS, *group)
 
 
 def may_read(participant: Participant, audience: Sequence[str]) -> bool:

@@ -37,7 +37,7 @@ class Entry(_message.Message):
     """Random, so that the entry's hash tells nothing of its content."""
     @_builtins.property
     def audience(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Who may read it, besides regulators: participants by name, "@exchanges" or "@participants"."""
+        """Who may read it, besides regulators: participants by name, "@exchanges", "@routers" or "@participants"."""
 
     @_builtins.property
     def record(self) -> _any_pb2.Any: ...

@@ -68,10 +68,10 @@ def test_each_caller_gets_the_kinds_of_entry_meant_for_it(market, event):
     def kinds(name):
         return {entry.record.DESCRIPTOR.name for entry in Entries(market[name]).read()}
 
-    roster = {"LedgerFounded", "Enrolled", "Settings"}
+    roster = {"LedgerFounded", "Enrolled", "Settings", "LevelRaised", "RulebooksAdopted", "CalendarAdopted"}
     shared = {"EventOpened", "Answered", "TermsProposed", "Voted", "TermsAgreed", "Determination", "RulingsBegun"}
-    assert kinds("ROUTER2") == roster
-    assert kinds("ROUTER1") == roster | {"LinkageNotice"}
+    assert kinds("ROUTER2") == roster | {"EventAnnounced"}
+    assert kinds("ROUTER1") == roster | {"EventAnnounced", "LinkageNotice"}
     assert kinds("operator") == roster | {"Command"}
     assert kinds("C2OX") == roster | shared | {"Command"}
     assert [entry.entry for entry in Entries(market["SEC"]).read()] == list(range(market.size))

@@ -14,6 +14,7 @@ from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
+from gateway.client.telling import write_files
 from gateway.engine.ledger_key import rotate_ledger_key
 from gateway.rules.circumstances import Halt
 from gateway.rules.prices import parse_price
@@ -121,6 +122,7 @@ def _event(market):
     cboe.rule(event)
     cboe.close(event)
     c2.rule(event)
+    write_files(market["XCBO"], market.folder / "owed", event)
     router = Linkage(market["ROUTER2"])
     router.dispute([each.notice.notice for each in router.notices()], MARKUP)
     market.wait(HOUR)

@@ -7,12 +7,15 @@ import typer
 
 from gateway.cli.connect import App
 from gateway.cli.output import Json, plain, report
+from gateway.client.client import Client
 from gateway.client.events import Events
-from gateway.client.follow_up import FollowUp
-from gateway.files.outputs.corrections import write_corrections
+from gateway.client.telling import under_review, write_files
+from gateway.errors import BadInput
+from gateway.files.cells.symbols import read_root
 from gateway.files.outputs.tables import replacing
 from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES, DUTY_NULLIFY_STOCK_LEG
 from gateway.views.events import public_notice
+from gateway.views.members import review_notice
 from gateway.views.terms import PERIOD
 from gateway.wording import counted
 
@@ -23,15 +26,19 @@ InEvent = Annotated[str, typer.Option("--event", metavar="ID", help="Only this e
 
 @app.command()
 def files(
-    follow_up: FollowUp,
+    client: Client,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
     event: InEvent = "",
     as_json: Json = False,
 ) -> None:
-    """Write what is owed: a notice for each firm, tape corrections and clearing corrections. Marks nothing done."""
-    due = list(follow_up.owed(event=event))
-    written, through = write_corrections(out, due), due[-1].ruling.entry if due else None
+    """Write what is owed: each firm's notice and receipt, and tape and clearing corrections. Marks nothing done."""
+    due, written, receipts = write_files(client, out, event)
+    through = due[-1].ruling.entry if due else None
     lines = [f"{path}: {counted(rows, 'row')}" for path, rows in written.items()]
+    if receipts:
+        lines.append(f"{receipts[0].parent}: {counted(len(receipts), 'receipt')}, one for each firm")
+    elif receipts is None and due:
+        lines.append("There are no receipts: only an exchange gets them, on a ledger of level 2 or more.")
     discloses = any(DUTY_DISCLOSE_PARTIES in each.duties for each in due)
     scope = "disclosed " * discloses + f"--through {through}" + (f" --event {event}" if event else "")
     lines.append(
@@ -39,7 +46,8 @@ def files(
     )
     if stock := [f"--ruling {each.ruling.entry}" for each in due if DUTY_NULLIFY_STOCK_LEG in each.later_duties]:
         lines.append(f"Try to have each stock leg nullified, then: errata followup done stock-leg {' '.join(stock)}")
-    report(as_json, {"files": [{"path": str(p), "rows": n} for p, n in written.items()], "through": through}, *lines)
+    row = {"files": [{"path": str(path), "rows": rows} for path, rows in written.items()], "through": through}
+    report(as_json, row | {"receipts": list(map(str, receipts or ()))}, *lines)
 
 
 @app.command()
@@ -47,13 +55,28 @@ def notice(
     events: Events,
     event: Annotated[str, typer.Argument(metavar="ID", help="The event, such as SME-1.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it to this text file.")] = None,
+    early: Annotated[bool, typer.Option("--under-review", help="Before terms are agreed: name the roots.")] = False,
+    root: Annotated[list[str] | None, typer.Option("--root", metavar="ROOT", help="One not yet shared.")] = None,
     as_json: Json = False,
 ) -> None:
-    """A public notice of an event's agreed terms. It names no member."""
-    state, periods = events.determined(event)
-    lines = public_notice(state, periods)
+    """A public notice of an event's agreed terms, or that it is under review. It names no member."""
+    row: dict[str, object]
+    if early:
+        state, roots = under_review(events.client, event, list(map(_root, root or ())))
+        lines, row = review_notice(state, roots), {"event": event, "roots": roots}
+    elif root:
+        raise BadInput("--root goes with --under-review")
+    else:
+        state, periods = events.determined(event)
+        lines, row = public_notice(state, periods), {"event": event, "periods": list(map(PERIOD, periods))}
     if out is not None:
         with replacing(out) as file:
             file.write("".join(f"{plain(line)}\n" for line in lines).encode())
-    row = {"event": event, "periods": list(map(PERIOD, periods)), "text": "\n".join(lines)}
-    report(as_json, row, *(lines if out is None else [f"Wrote {out}."]))
+    report(as_json, row | {"text": "\n".join(lines)}, *(lines if out is None else [f"Wrote {out}."]))
+
+
+def _root(text: str) -> str:
+    try:
+        return read_root(text)
+    except ValueError as error:
+        raise BadInput(f"--root: {error}") from None

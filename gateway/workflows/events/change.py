@@ -25,6 +25,7 @@ from gateway.wire.events import (
 from gateway.wire.terms import decode_measure, decode_terms
 from gateway.wire.values import check_official
 from gateway.workflows import roster
+from gateway.workflows.events.routers import tell_routers
 from gateway.workflows.events.trades import measure_rows
 from gateway.workflows.paging import number_in
 from gateway.workflows.refusals import NotFound, NotNow, checking
@@ -105,7 +106,7 @@ class EventChange:
 
     def publish(self, record: Message) -> None:
         fold(self.event, self.next_entry, self.call.now, record)
-        self.records.append(Record(record, (EXCHANGES,)))
+        self.records += [Record(record, (EXCHANGES,)), *tell_routers(self.state, self.event, record)]
 
     def keep_private(self, record: Message) -> None:
         self.records.append(Record(record, (self.exchange,)))

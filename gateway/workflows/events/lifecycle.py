@@ -13,6 +13,7 @@ from gateway.wire.values import check_official, check_reason
 from gateway.workflows import roster
 from gateway.workflows.events.change import EventChange, agreed_periods, load_event
 from gateway.workflows.events.drills import check_pin
+from gateway.workflows.events.routers import tell_routers
 from gateway.workflows.events.trades import count_unruled
 from gateway.workflows.law import law_of
 from gateway.workflows.refusals import Denied, NotNow, checking
@@ -38,7 +39,7 @@ def open_event(state: State, call: Call, request: api.OpenEventRequest) -> list[
         enrolled=[pb.Member(exchange=each.name, parent_group=each.parent_group) for each in roster.exchanges(state)],
         answer_period=roster.settings(state).answer_period,
     )
-    return [Record(opened, (EXCHANGES,))]
+    return [Record(opened, (EXCHANGES,)), *tell_routers(state, pb.Event(opened=opened, stage=pb.STAGE_OPEN), opened)]
 
 
 @decides(api.CloseEventRequest, Role.ROLE_EXCHANGE)

@@ -92,6 +92,14 @@ def preview_rulings(
     return response
 
 
+def waits_for_prices(state: State, event: pb.Event, exchange: str) -> bool:
+    """Whether the exchange has trades to rule, and the first page of them would rule none."""
+    periods = agreed_periods(event)
+    rows, _ = _page(state, "", TRADES_RULED_AT_ONCE, shared_by(event.opened.event, exchange), inside(periods), UNRULED)
+    judged = _judge(state, event, exchange, periods, rows, {}, "")
+    return bool(judged) and all(ruling.outcome == ruling_pb2.OUTCOME_NEEDS_PRICE for ruling in judged)
+
+
 def _require_ready(change: EventChange, request: api.RuleTradesRequest, periods: Sequence[Period]) -> None:
     event, terms = change.event, agreed_terms(change.event)
     if terms is None:
