@@ -11,7 +11,7 @@ from gateway.files.provisions import read_provisions, with_provisions
 from gateway.rules.books.documents import write_document
 from gateway.rules.books.law import Law, first_law
 from gateway.rules.books.rulebook import Rulebook
-from gateway.rules.levels import NEWEST
+from gateway.rules.levels import NEWEST, RECORDED_LAW
 from gateway.v1 import law_pb2 as pb
 from gateway.v1.roster_pb2 import GetRosterRequest, GetRosterResponse
 from gateway.wire.entries import open_entry
@@ -69,6 +69,8 @@ class Adoptions:
         if exchange != self.client.name:
             raise BadInput(f"{path} has {exchange}'s provisions, and this profile is {self.client.name}'s")
         changed = books.documents != before.books.documents
+        if dry_run and before.level < RECORDED_LAW:
+            raise CheckFailed(f"the ledger is at level {before.level}, so its operator must first run errata upgrade")
         if dry_run:
             return Change(before, replace(before, books=books), changed)
         request = pb.AdoptRulebookRequest(json=write_document(read_provisions(path)))

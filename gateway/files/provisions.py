@@ -24,11 +24,11 @@ _HEAD = """\
 _SHAPE = """
 # What else a version can give. Take each value from the exchange's own rule: these only show the form.
 #
-# [version.rule]
+# Under [version.rule] above:
 # catastrophic_fee = "$0"
 # late_filing_relief = false
 #
-# [version.rule.citations]  # A paragraph gives the exchange that ground.
+# Under [version.rule.citations] above, where a paragraph gives the exchange that ground:
 # malfunction = "(x)"
 # restricted_series = "(x)"
 #
@@ -74,7 +74,8 @@ def version_named(books: Rulebooks, name: str) -> tuple[Rulebooks, Rulebook, str
     if is_file_name(name):
         books, name = with_provisions(books, name)
     try:
-        if MIC.fullmatch(name) and (name in books.documents or find_exchange(name)):
+        name = known.mic if (known := find_exchange(name)) else name
+        if MIC.fullmatch(name) and (known or name in books.documents):
             return books, books.on(name, date.max), name
         book = books.named(name)
     except NoRuleInForce as error:

@@ -131,8 +131,9 @@ def test_a_mutual_agreement(run):
 
 
 def test_recording_an_engines_rulings(market, run, tmp_path):
-    head = "trade_id,exchange,series,time,price,quantity,buyer_capacity,seller_capacity,outcome,adjusted_price,reason\n"
-    row = f"{{}},XCBO,{SERIES},2015-12-24T15:31:00Z,{{}},10,market_maker,broker_dealer,{{}}\n"
+    head = "trade_id,exchange,series,time,price,quantity,buyer_capacity,seller_capacity,seller_firm,filed_by,"
+    head += "outcome,adjusted_price,reason\n"
+    row = f"{{}},XCBO,{SERIES},2015-12-24T15:31:00Z,{{}},10,market_maker,broker_dealer,FIRM,seller,{{}}\n"
     rulings, command = (
         tmp_path / "rulings.csv",
         ("desk", "record", "--rulings", "rulings.csv", "--quotes", "quotes.csv"),

@@ -11,7 +11,7 @@ from gateway.audit.verify import verify_export
 from gateway.client.desk import Desk
 from gateway.client.entries import Entries
 from gateway.client.law import Adoptions
-from gateway.errors import Unreachable
+from gateway.errors import CheckFailed, Unreachable
 from gateway.rules.books.documents import shipped_calendar, write_document
 from gateway.rules.ruling import Ground
 from gateway.rules.times import HOUR, MINUTE, parse_time
@@ -71,6 +71,8 @@ def test_what_needs_the_upgrade_says_so(old, tmp_path):
     (path := tmp_path / "own.toml").write_text('exchange = "XISX"\n[[version]]\nsince = 2024-01-02\nsource = "A"')
     with refused(old, "NEEDS_UPGRADE"):
         Adoptions(old["XISX"]).adopt(path)
+    with pytest.raises(CheckFailed, match="errata upgrade"):
+        Adoptions(old["XISX"]).adopt(path, dry_run=True)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from gateway.client.events import Events
 from gateway.client.linkage import Linkage
-from tests.linkage import forked
 from tests.linkage.routing import read_json, until
+from tests.support import cli
 from tests.support.cli import errata
 from tests.support.samples import agreed_event, big, routed
 
@@ -31,11 +31,11 @@ def test_ten_thousand_notices_arrive_once_and_in_order_through_forty_kills(marke
     running = {}
 
     def start(name):
-        running[name] = forked.start(*commands[name], env=market.env("ROUTER1") if name == "follower" else None)
+        running[name] = cli.start(*commands[name], env=market.env("ROUTER1") if name == "follower" else None)
 
     def kill_gateway(delay):
         time.sleep(delay)
-        assert forked.kill(running["gateway"]) == -signal.SIGKILL
+        assert cli.kill(running["gateway"]) == -signal.SIGKILL
         start("gateway")
 
     def kill_follower(size):
@@ -45,7 +45,7 @@ def test_ten_thousand_notices_arrive_once_and_in_order_through_forty_kills(marke
             time.sleep(chance.uniform(0, 0.005))
         else:
             time.sleep(chance.uniform(0, 0.3))
-        assert forked.kill(running["follower"]) == -signal.SIGKILL
+        assert cli.kill(running["follower"]) == -signal.SIGKILL
         place = out.with_suffix(".jsonl.place")
         left_by_kills.append((out.read_bytes(), json.loads(place.read_text())["size"] if place.exists() else 0))
         start("follower")
@@ -66,7 +66,7 @@ def test_ten_thousand_notices_arrive_once_and_in_order_through_forty_kills(marke
             until(lambda: out.read_bytes().count(b"\n") >= ROUNDS * NOTICES_A_ROUND)
         finally:
             for process in running.values():
-                forked.kill(process)
+                cli.kill(process)
 
     market.restart(run)
     errata("linkage", "sync", "--out", out, "--once", env=market.env("ROUTER1"))

@@ -5,32 +5,36 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import threading
+from multiprocessing.connection import wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
-
-from gateway.cli.table import COMMANDS
 
 PATIENCE = 300
 
 # Imports are most of a command's time, so its process is forked from one that has done them and nothing else.
-_MODULES = {module for each in COMMANDS.values() for module in getattr(each, "modules", None) or [each.module]}
 _forks = multiprocessing.get_context("forkserver")
-_forks.set_forkserver_preload(
-    [
-        *("pytest", __name__, "gateway.cli.main", *(f"gateway.cli.{module}" for module in sorted(_MODULES))),
-        *("gateway.client.exports", "gateway.audit.report", "gateway.server.serving", "sqlalchemy.dialects.sqlite"),
-    ]
-)
+_forks.set_forkserver_preload(["pytest", __name__, "tests.support.loaded"])
+# Starting a process polls all the others, and of two threads that read one exit code, the second gets 255.
+_one_at_a_time = threading.Lock()
 
 
 def errata(*arguments, status=0, env=None, fresh=False, **options):
     """It starts from nothing if it is to be `fresh`, or is given settings that only a new interpreter would heed."""
-    clean = {name: value for name, value in os.environ.items() if not name.startswith("ERRATA_")}
-    command, given = [sys.executable, "-m", "gateway", *map(str, arguments)], env or {}
-    if fresh or options.keys() - {"cwd"} or not all(name.startswith("ERRATA_") for name in given):
-        done = subprocess.run(command, capture_output=True, text=True, env=clean | given, timeout=PATIENCE, **options)
+    command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+    if fresh or options.keys() - {"cwd"} or not all(name.startswith("ERRATA_") for name in env or ()):
+        done = subprocess.run(
+            command, capture_output=True, text=True, env=_environment(env), timeout=PATIENCE, **options
+        )
     else:
-        done = _forked(command, clean | given, options.get("cwd") or Path.cwd())
+        with TemporaryDirectory() as folder:
+            outputs = [Path(folder, name) for name in ("out", "err")]
+            process = start(*arguments, env=env, outputs=outputs, **options)
+            try:
+                wait([process.sentinel], PATIENCE)
+            finally:
+                code = kill(process)
+            done = subprocess.CompletedProcess(command, code, *(path.read_text() for path in outputs))
     assert done.returncode == status, f"exit {done.returncode}\n{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
     return done
 
@@ -40,31 +44,37 @@ def errata_json(*arguments, **options):
     return [json.loads(line) for line in errata(*arguments, "--json", **options).stdout.splitlines()]
 
 
-def _forked(command, env, cwd):
+def start(*arguments, env=None, cwd=None, outputs=()):
+    """The command, left running. `outputs` are files for its standard output and error."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    with TemporaryDirectory() as folder:
-        outputs = [Path(folder, name) for name in ("out", "err")]
-        process = _forks.Process(target=_run, args=(command[3:], env, cwd, outputs))
+    given = [*map(str, arguments)], _environment(env), cwd or Path.cwd(), outputs
+    process = _forks.Process(target=_run, args=given, daemon=True)
+    with _one_at_a_time:
         process.start()
-        try:
-            process.join(PATIENCE)
-        finally:
-            process.kill()
-            process.join()
-        return subprocess.CompletedProcess(command, process.exitcode, *(path.read_text() for path in outputs))
+    return process
+
+
+def kill(process):
+    """Returns its exit code, which is -9 unless it had ended already."""
+    with _one_at_a_time:
+        process.kill()
+        process.join()
+        return process.exitcode
+
+
+def _environment(more):
+    return {name: value for name, value in os.environ.items() if not name.startswith("ERRATA_")} | (more or {})
 
 
 def _run(arguments, env, cwd, outputs):
     from gateway.cli.main import main
 
+    # Only so that it ends with the tests. The command may start processes of its own.
+    multiprocessing.current_process().daemon = False
     os.environ.clear()
     os.environ.update(env)
     os.chdir(cwd)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
-    sys.stdout, sys.stderr = (
-        os.fdopen(n, "w", errors="backslashreplace" if n == 2 else None, closefd=False) for n in (1, 2)
-    )
     sys.argv = ["errata", *arguments]
     main()

@@ -19,7 +19,7 @@ from gateway.wording import counted
 
 app = App()
 
-_WORKSHEET = ("trade_id", "series", "time", "official_price", "official_bid", "official_ask", "basis", "why")
+_WORKSHEET = ("trade_id", "series", "time", "official_price", "basis", "why", "official_bid", "official_ask")
 
 
 @app.command("show")
