@@ -8,6 +8,7 @@ from google.protobuf.any_pb2 import Any
 
 from gateway.audit.errors import AuditFailed
 from gateway.audit.verify import verify_export
+from gateway.cli.commands.ledger import _show
 from gateway.client.desk import Desk
 from gateway.client.entries import Entries
 from gateway.client.law import Adoptions
@@ -21,6 +22,7 @@ from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_UNTIMELY, Ruling
 from gateway.views.records import describe
 from gateway.wire import entries
+from gateway.wire.entries import Recorded
 from gateway.wire.law import shipped_upgrade
 from gateway.wire.trades import name_of
 from tests.support.audits import audit_market
@@ -170,13 +172,16 @@ def test_a_gateway_that_does_not_know_the_level_takes_no_writes(market):
     assert market.size == size
 
 
-def test_a_client_proves_a_record_that_it_cannot_open(market):
+def test_a_client_proves_a_record_that_it_cannot_open(market, capsys):
     def older(url, known=entries.record_type):
         return known("/gateway.v1.FromTheFuture" if "LevelRaised" in url else url)
 
     with mock.patch.object(entries, "record_type", older):
         (unopened,) = (each.record for each in Entries(market["ROUTER1"]).read() if isinstance(each.record, Any))
     assert describe(unopened) == ["A record of the type LevelRaised, which a newer Errata can read."]
+    for as_json in (True, False):
+        _show(Recorded(9, START, (), Any(type_url="/gateway.v1.FromTheFuture", value=b"\x08")), as_json)
+        assert "FromTheFuture" in capsys.readouterr().out
 
 
 def test_an_evening_trade_keeps_the_name_that_it_was_recorded_by(old):

@@ -1,10 +1,12 @@
 """errata ledger."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from google.protobuf import json_format, text_format
+from google.protobuf.any_pb2 import Any as Unopened
 from google.protobuf.message import Message
 
 from gateway.cli.connect import App
@@ -17,7 +19,7 @@ from gateway.pki.folders import make_folder
 from gateway.pki.keys import save_file
 from gateway.rules.times import SECOND, for_people, format_time
 from gateway.views.ledger import CHECKPOINT, key_rows
-from gateway.views.records import type_name
+from gateway.views.records import fields_of, type_name
 from gateway.wire.entries import Recorded
 from ledger.checkpoint import parse_checkpoint
 from ledger.errors import LedgerError
@@ -102,7 +104,9 @@ def _keep(folder: Path, name: str, content: bytes) -> str:
 def _show(entry: Recorded[Message], as_json: bool) -> None:
     kind, time = type_name(entry.record), format_time(entry.time)
     if as_json:
-        record = json_format.MessageToDict(entry.record, preserving_proto_field_name=True)
+        # Protobuf's own JSON would insist on opening a record of an unknown type.
+        spell = partial(json_format.MessageToDict, preserving_proto_field_name=True)
+        record = fields_of(entry.record) if isinstance(entry.record, Unopened) else spell(entry.record)
         print_json([{"entry": entry.entry, "time": time, "audience": entry.audience, "type": kind, "record": record}])
         return
     text = text_format.MessageToString(entry.record, as_one_line=True, as_utf8=True)
