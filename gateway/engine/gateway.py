@@ -17,6 +17,7 @@ from gateway.engine.follower import Follower
 from gateway.engine.home import Home
 from gateway.engine.writer import Writer
 from gateway.rules.times import Nanos
+from gateway.store.shelf import Shelf
 from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.known import Known
@@ -31,7 +32,7 @@ FAILURE_REMEMBERED_SECONDS = 10
 
 
 class Gateway:
-    def __init__(self, home: Home, clock: Callable[[], Nanos] | None = None) -> None:
+    def __init__(self, home: Home, quote_bytes: int, clock: Callable[[], Nanos] | None = None) -> None:
         """Only the host's own clock, which is the default, is watched for jumps."""
         self.log = log = home.open_log()
         self.clock = clock or host_time
@@ -41,7 +42,8 @@ class Gateway:
             log.database.close()
             raise
         self._watch.save()
-        self._memo = Memo()
+        # Not in TMPDIR, which is memory on many systems.
+        self._memo = Memo(Shelf(quote_bytes, home.path))
         self._preparing = threading.Lock()
         self._places: dict[str, threading.Lock] = {}
         self._writer = Writer(log, self._memo, self.clock, self._watch)

@@ -1,7 +1,7 @@
 """Quotes, indexed by series and time."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.rules.prices import Price
+from gateway.rules.series import root_of
 from gateway.rules.times import Nanos
 
 Column = NDArray[np.int64]
@@ -121,6 +122,7 @@ class QuoteBook:
         # A memoryview yields Python ints, which makes single look-ups several times quicker than numpy's.
         self._time, self._bid, self._ask = ordered.time.data, ordered.bid.data, ordered.ask.data
         self._by_exchange: dict[str, dict[str, Sequence[int]]] = {}
+        self._remembered = 0
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -137,20 +139,29 @@ class QuoteBook:
         row = bisect_left(self._time, before, low, high) - 1
         return self.quote(row) if row >= low else None
 
+    def series_of(self, root: str) -> Iterator[str]:
+        """Every series of the class that has a quote, in no set order. It may give some that have none."""
+        return (name for name in self._spans if root_of(name) == root)
+
     def rows_by_exchange(self, series: str) -> dict[str, Sequence[int]]:
         """Each exchange's rows for the series, oldest first. Empty where only the national best is known."""
         names = self.columns.exchange
         if names is None:
             return {}
-        if series not in self._by_exchange:
+        if (found := self._by_exchange.get(series)) is None:
             low, high = self._spans.get(series, (0, 0))
             codes = names.codes[low:high]
-            self._by_exchange[series] = {
+            found = {
                 names.dictionary[code]: (np.flatnonzero(codes == code) + low).data
                 for code in np.unique(codes)
                 if names.dictionary[code]
             }
-        return self._by_exchange[series]
+            # Each costs as much memory as a dozen quotes.
+            self._remembered += len(found) + 1
+            if self._remembered > len(self) // 32 + 64:
+                self._by_exchange, self._remembered = {}, 0
+            self._by_exchange[series] = found
+        return found
 
     def quote(self, row: int) -> Quote:
         columns = self.columns

@@ -14,16 +14,29 @@ BURST_SECONDS = 2
 # The memory that one participant's requests may take once parsed. Any sound batch fits.
 PARSED_BYTES_MAX = 64_000_000
 ROOM_WAIT_SECONDS = 30
+# The interpreter, its caches, parsed requests and the books on disk. The rest of `memory_bytes` is shared out.
+FIXED_BYTES = 500_000_000
+MEMORY_BYTES_MIN = 550_000_000
 
 
 @dataclass(frozen=True)
 class Limits:
-    """For one participant at one gateway."""
+    """For one participant at one gateway, but for `memory_bytes`, which is for all together."""
 
     requests_per_second: int = 5000
     calls: int = 64
     streams: int = 16
     request_bytes: int = 16 * REQUEST_BYTES_MAX
+    memory_bytes: int = 1_000_000_000
+
+    @property
+    def quote_bytes(self) -> int:
+        """For the books that are kept in memory. Indexing one takes a third of the spare memory besides."""
+        return (self.memory_bytes - FIXED_BYTES) * 2 // 5
+
+    @property
+    def shared_request_bytes(self) -> int:
+        return (self.memory_bytes - FIXED_BYTES) // 4
 
     @staticmethod
     def of(settings: Mapping[str, object]) -> "Limits":
@@ -31,6 +44,8 @@ class Limits:
         whole = {name: value for name, value in settings.items() if type(value) is int and value > 0}
         if wrong := [name for name in settings if name not in names or name not in whole]:
             raise BadInput(f"the limit {wrong[0]!r} must be one of {', '.join(names)}, and a whole number above 0")
+        if whole.get("memory_bytes", MEMORY_BYTES_MIN) < MEMORY_BYTES_MIN:
+            raise BadInput(f"the limit 'memory_bytes' must be at least {MEMORY_BYTES_MIN:,}")
         return Limits(**whole)
 
 
@@ -101,7 +116,7 @@ class Admission:
             "bytes of requests at once",
             most=limits.request_bytes,
             assured=REQUEST_BYTES_MAX,
-            shared=128 * REQUEST_BYTES_MAX,
+            shared=limits.shared_request_bytes,
         )
         # A request's size is not known until all of it has come.
         self.arriving = Allowance(

@@ -61,7 +61,7 @@ class Server:
         listen = listen or home.listen
         split_address(listen)
         authorities, limits = Authorities.load(home), Limits.of(home.limits)
-        self.gateway = Gateway(home, clock)
+        self.gateway = Gateway(home, limits.quote_bytes, clock)
         with ExitStack() as closing:
             closing.callback(self.gateway.close)
             if not self.gateway.log.released.size:

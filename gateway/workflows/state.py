@@ -11,18 +11,19 @@ from google.protobuf.message import Message
 from gateway.rules.books.law import Law
 from gateway.rules.times import Nanos
 from gateway.store.db import Db
+from gateway.store.shelf import Shelf
 from gateway.v1.roster_pb2 import Participant
 
 T = TypeVar("T")
 
-MEMO_BYTES_MAX = 640 * 2**20
+MEMO_BYTES_MAX = 32 * 2**20
 
 
 class Memo:
     """Slow results, shared between threads. A key must name its content, so that no rollback can make a value wrong."""
 
-    def __init__(self, bytes_max: int = MEMO_BYTES_MAX) -> None:
-        self._room = bytes_max
+    def __init__(self, shelf: Shelf | None = None) -> None:
+        self.shelf, self._room = shelf or Shelf(), MEMO_BYTES_MAX
         self._values: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = threading.Lock()
 

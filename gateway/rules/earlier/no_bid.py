@@ -1,12 +1,14 @@
 """Trades in a series that had no bid, when a strike nearer the money had none either."""
 
+from collections.abc import Iterator
+
 from gateway.rules.books.earlier import NoBid
 from gateway.rules.case import Case
 from gateway.rules.grounds.market import standing_quotes
 from gateway.rules.prices import dollars
 from gateway.rules.quotes import Quote
 from gateway.rules.ruling import Outcome, Ruling
-from gateway.rules.series import parse_series, root_of
+from gateway.rules.series import parse_series
 from gateway.rules.times import Nanos, day_start, format_span
 from gateway.rules.trade import Side
 
@@ -17,10 +19,11 @@ def no_bid(case: Case, test: NoBid, paragraph: str) -> Ruling:
         return case.unpriced(Outcome.NOT_REVIEWABLE, paragraph, "Only the buyer may ask on this ground.")
     no_bid = "no bid" + (f" and offered at {dollars(test.offer_max)} or less" if test.offer_max else "")
     span = f"for the {format_span(test.lookback)} before the trade" if test.lookback else "before the trade"
-    markets = [_market(case, test, trade.series, before) for before in _moments(case, test.lookback)]
-    if any(market is not None and not _has_no_bid(market, test) for market in markets):
+    markets = (_market(case, test, trade.series, before) for before in _moments(case, test.lookback))
+    found = {market and _has_no_bid(market, test) for market in markets}
+    if False in found:
         return case.unpriced(Outcome.STANDS, paragraph, f"The series was not quoted {no_bid} {span}, so it stands.")
-    if None in markets:
+    if None in found:
         return case.unpriced(Outcome.NOT_REVIEWABLE, paragraph, f"The series' quotes {span} are needed.")
     where = "below" if parse_series(trade.series).right == "C" else "above"
     nearer = [market for series in _nearer_strikes(case) if (market := _market(case, test, series, trade.time))]
@@ -34,18 +37,18 @@ def no_bid(case: Case, test: NoBid, paragraph: str) -> Ruling:
     return case.unpriced(Outcome.NULLIFIED, paragraph, why)
 
 
-def _moments(case: Case, lookback: Nanos) -> list[Nanos]:
+def _moments(case: Case, lookback: Nanos) -> Iterator[Nanos]:
     """An instant just after the start of the look-back, and after each change in it."""
     trade, start = case.trade, case.trade.time - lookback
-    changes = (case.quotes.quote(row).time + 1 for row in case.quotes.rows(trade.series, start, trade.time))
-    return [min(start + 1, trade.time), *changes]
+    yield min(start + 1, trade.time)
+    yield from (case.quotes.quote(row).time + 1 for row in case.quotes.rows(trade.series, start, trade.time))
 
 
 def _nearer_strikes(case: Case) -> list[str]:
     """Of the same expiry and right, nearest first."""
     own = parse_series(case.trade.series)
     towards = -1 if own.right == "C" else 1
-    of_class = (parse_series(name) for name in case.quotes.columns.series.dictionary if root_of(name) == own.root)
+    of_class = map(parse_series, case.quotes.series_of(own.root))
     distances = {each.osi: towards * (each.strike - own.strike) for each in of_class if each[:3] == own[:3]}
     return sorted((name for name, distance in distances.items() if distance > 0), key=distances.__getitem__)
 

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import bindparam
 from sqlmodel import Field, SQLModel, col, select
 
-from gateway.rules.quotes import QuoteBook, QuoteColumns
+from gateway.rules.quotes import QuoteBook
 from gateway.store.db import copied, int64
 from gateway.store.entries import read_record, read_request
 from gateway.store.prepared import Prepared
@@ -86,12 +86,8 @@ def stored_batches(state: State, exchange: str, batch_ids: Sequence[str]) -> lis
 
 def quote_book(state: State, exchange: str, batch_ids: Sequence[str]) -> QuoteBook:
     rows = stored_batches(state, exchange, batch_ids)
-
-    def index() -> QuoteBook:
-        return QuoteBook(QuoteColumns.joined([decode_quotes(_stored(state, row.command)) for row in rows]))
-
-    key = ("desk quotes", *(row.request_digest for row in rows))
-    return state.memo.get(key, index, lambda book: 1000 + 40 * len(book))
+    digests = [row.request_digest for row in rows]
+    return state.memo.shelf.book("desk quotes", digests, lambda n: decode_quotes(_stored(state, rows[n].command)))
 
 
 def _rows(state: State, exchange: str, batch_ids: Sequence[str]) -> dict[str, Any]:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-import numpy as np
 from google.protobuf.message import Message
 from sqlalchemy import func
 from sqlmodel import col, select
 
-from gateway.rules.quotes import QuoteBook, QuoteColumns
+from gateway.rules.quotes import QuoteBook
 from gateway.rules.terms import period_of
 from gateway.rules.times import TIME_MAX, TIME_MIN
 from gateway.store.entries import read_record, read_records, read_request
@@ -21,11 +20,11 @@ from gateway.v1.event_pb2 import ShareSealed, TermsAgreed, TermsProposed
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import method_of
-from gateway.wire.quotes import decode_quotes
 from gateway.wire.terms import decode_terms
 from gateway.wire.trades import encode_quote
 from gateway.workflows.desk import quotes as desk
-from gateway.workflows.events.uploads import batches_of, uploaded
+from gateway.workflows.events.quotes import book_of
+from gateway.workflows.events.uploads import batches_of
 from gateway.workflows.state import State
 from gateway.workflows.story import subjects
 
@@ -56,14 +55,10 @@ def _event_book(state: State, entry: int, ruling: Ruling, earlier: Sequence[Mess
     sealed: list[str] = []
     for seal in read_records(state.db, seals, ShareSealed):
         sealed = [*([] if seal.record.replace_quotes else sealed), *seal.record.batch_ids]
-    batches, parts = batches_of(state, ruling.event, source), []
-    for batch in (batches[name] for name in dict.fromkeys(sealed) if batches[name].quotes):
-        quotes = uploaded(state, batch.command).quotes
-        codes = [code for code, series in enumerate(quotes.series.dictionary) if series == ruling.trade.series]
-        if codes:
-            columns = decode_quotes(quotes)
-            parts.append(columns.take(np.flatnonzero(np.isin(columns.series.codes, codes))))
-    return QuoteBook(QuoteColumns.joined(parts))
+    batches = batches_of(state, ruling.event, source)
+    quoted = [batches[name] for name in dict.fromkeys(sealed) if batches[name].quotes]
+    # The book that the ruling used, which may still be at hand.
+    return book_of(state, quoted, with_firms=source == ruling.trade.exchange)
 
 
 def _quotes_from(ruling: Ruling, earlier: Sequence[Message]) -> str:
