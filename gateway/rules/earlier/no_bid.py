@@ -1,6 +1,7 @@
 """Trades in a series that had no bid, when a strike nearer the money had none either."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 
 from gateway.rules.books.earlier import NoBid
 from gateway.rules.case import Case
@@ -26,11 +27,18 @@ def no_bid(case: Case, test: NoBid, paragraph: str) -> Ruling:
     if None in found:
         return case.unpriced(Outcome.NOT_REVIEWABLE, paragraph, f"The series' quotes {span} are needed.")
     where = "below" if parse_series(trade.series).right == "C" else "above"
-    nearer = [market for series in _nearer_strikes(case) if (market := _market(case, test, series, trade.time))]
-    if not nearer:
+    nearer = (
+        (distance, _has_no_bid(market, test))
+        for series, distance in _nearer_strikes(case)
+        if (market := _market(case, test, series, trade.time))
+    )
+    if test.offer_max is None:
+        which, counted = "a strike", max(nearer, key=itemgetter(1), default=None)
+    else:
+        which, counted = "the next strike", min(nearer, default=None)
+    if counted is None:
         return case.unpriced(Outcome.NOT_REVIEWABLE, paragraph, f"The quotes of the strikes {where} are needed.")
-    which, counted = ("a strike", nearer) if test.offer_max is None else ("the next strike", nearer[:1])
-    if not any(_has_no_bid(market, test) for market in counted):
+    if not counted[1]:
         why = f"The series was quoted {no_bid}, but the rule needs that of {which} {where} too, so it stands."
         return case.unpriced(Outcome.STANDS, paragraph, why)
     why = f"The series was quoted {no_bid} {span}, and so was {which} {where}, so it is nullified."
@@ -44,13 +52,13 @@ def _moments(case: Case, lookback: Nanos) -> Iterator[Nanos]:
     yield from (case.quotes.quote(row).time + 1 for row in case.quotes.rows(trade.series, start, trade.time))
 
 
-def _nearer_strikes(case: Case) -> list[str]:
-    """Of the same expiry and right, nearest first."""
+def _nearer_strikes(case: Case) -> Iterator[tuple[str, int]]:
+    """Of the same expiry and right, each with how much nearer the money it is."""
     own = parse_series(case.trade.series)
     towards = -1 if own.right == "C" else 1
     of_class = map(parse_series, case.quotes.series_of(own.root))
-    distances = {each.osi: towards * (each.strike - own.strike) for each in of_class if each[:3] == own[:3]}
-    return sorted((name for name, distance in distances.items() if distance > 0), key=distances.__getitem__)
+    distances = ((each.osi, towards * (each.strike - own.strike)) for each in of_class if each[:3] == own[:3])
+    return ((name, distance) for name, distance in distances if distance > 0)
 
 
 def _market(case: Case, test: NoBid, series: str, before: Nanos) -> Quote | None:
