@@ -55,7 +55,7 @@ class Conduct:
                     self._add("late_appeal_decision", self._about_appeal(record.ruling), entry, message)
                 case event_pb2.TermsProposed():
                     self._proposed_in.add(record.event)
-                case event_pb2.TermsAgreed() if record.concluded_by:
+                case event_pb2.TermsAgreed():
                     self._concluded(entry, record)
                 case event_pb2.TradeWithdrawn() if record.event in self._proposed_in:
                     message = f"Trade {record.trade_id} was withdrawn after terms were proposed: {record.reason}"
@@ -97,6 +97,11 @@ class Conduct:
             self._add("entered_late", about, entry, message)
 
     def _concluded(self, entry: int, agreed: event_pb2.TermsAgreed) -> None:
+        if agreed.revoked:
+            message = f"{agreed.proposal} was agreed without {', '.join(agreed.revoked)}, revoked by the operator."
+            self._add("agreed_without_revoked", About(agreed.concluded_by, agreed.event), entry, message)
+        if not agreed.concluded_by or (agreed.revoked and not agreed.dissenters and not agreed.silent):
+            return
         over = [f"over the dissent of {', '.join(agreed.dissenters)}"] if agreed.dissenters else []
         without = [f"without an answer or a vote from {', '.join(agreed.silent)}"] if agreed.silent else []
         message = f"{agreed.proposal} was concluded {' and '.join(over + without) or 'by a majority'}."
@@ -108,6 +113,9 @@ class Conduct:
         if seal.trades_corrected:
             message = f"{seal.exchange} corrected {counted(seal.trades_corrected, 'trade')} after terms were proposed."
             self._add("corrected_after_proposal", about, entry, message)
+        if seal.trades_removed:
+            message = f"{seal.exchange} took out {counted(seal.trades_removed, 'trade')} after terms were proposed."
+            self._add("withdrawn_after_proposal", about, entry, message)
         if seal.replace_quotes:
             message = f"{seal.exchange} replaced its quotes after terms were proposed."
             self._add("quotes_replaced_after_proposal", about, entry, message)

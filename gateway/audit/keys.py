@@ -10,6 +10,7 @@ from gateway.audit.steps import Step
 from gateway.v1.ledger_key_pb2 import LedgerKeyRotated
 from gateway.v1.roster_pb2 import Enrolled, KeysChanged, LedgerFounded, Role
 from gateway.wire.entries import PARTICIPANTS, Recorded, open_entry_as, type_url
+from gateway.wire.roles import role_name
 from ledger.checkpoint import Checkpoint, is_signed_by
 from ledger.errors import BadSignature, LedgerError
 from ledger.folder import Folder, read_checkpoint
@@ -64,6 +65,10 @@ class Keys:
     def observe(self, step: Step) -> None:
         # Each of these is the last record of its step.
         entry, time, audience, record = step.entries[-1]
+        if isinstance(record, Enrolled) and record.HasField("replaces"):
+            name, role = record.participant.name, role_name(record.replaces.role)
+            message = f"The operator enrolled {name} anew, in place of the revoked {role} {record.replaces.name}."
+            self._findings.add("operator_replaced_keys", About(name), entry, message)
         match record:
             case Enrolled() if record.participant.role != Role.ROLE_OPERATOR and not record.HasField("request"):
                 self._made_by_operator.append(Recorded(entry, time, audience, record))

@@ -54,7 +54,7 @@ def show_side_by_side(results: Mapping[str, Sequence["Ruling"]], in_full: bool) 
     _note_unchecked(each.rulebook for rulings in results.values() for each in rulings)
 
 
-def show_measure(measure: Measure) -> None:
+def show_measure(measure: Measure, verdict: str = "") -> None:
     criteria = (
         ("(A) Worst-Case Adjustment Penalty", dollars(measure.penalty), dollars(event_size.PENALTY_THRESHOLD)),
         ("(B) Contracts", f"{measure.contracts:,}", f"{event_size.CONTRACTS_THRESHOLD:,}"),
@@ -63,7 +63,7 @@ def show_measure(measure: Measure) -> None:
     )
     shares = map(percent, measure.shares.values())
     table(("criterion", "total", "threshold", "share"), ((*c, s) for c, s in zip(criteria, shares, strict=True)))
-    verdict = "A Significant Market Event." if measure.significant else "Not a Significant Market Event."
+    verdict = verdict or ("A Significant Market Event." if measure.significant else "Not a Significant Market Event.")
     say("", verdict, measure.explanation)
 
 

@@ -17,7 +17,7 @@ class Group(NamedTuple):
     modules: tuple[str, ...]
 
 
-_EVENT = ("event.answering", "event.viewing", "event.agreeing", "event.pricing", "event.ruling")
+_EVENT = ("event.answering", "event.viewing", "event.comparing", "event.agreeing", "event.pricing", "event.ruling")
 _DESK = ("desk.filing", "desk.queue", "desk.viewing", "desk.steps", "desk.ruling")
 _FOLLOW_UP = ("desk.follow_up", "desk.telling")
 

@@ -1,14 +1,18 @@
 """An exchange's part in a Significant Market Event."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from grpc import StatusCode
 
 from gateway.client import sharing
 from gateway.client.client import Client
+from gateway.client.errors import Refused
 from gateway.client.sharing import Progress, Shared, no_progress
 from gateway.errors import BadInput, CheckFailed, ErrataError
+from gateway.rules.event_size import Measure
 from gateway.rules.quotes import QuoteColumns
-from gateway.rules.terms import Period
+from gateway.rules.terms import Criteria, Period
 from gateway.rules.times import Nanos
 from gateway.rules.trade import Trade
 from gateway.v1 import event_pb2 as pb
@@ -17,7 +21,7 @@ from gateway.v1.ruling_pb2 import RulingState
 from gateway.v1.trade_pb2 import Print, TradeName
 from gateway.wire.events import agreed_terms, position_of, proposal_of
 from gateway.wire.methods import ROWS_MAX
-from gateway.wire.terms import decode_terms, encode_terms, terms_digest
+from gateway.wire.terms import decode_measure, decode_terms, encode_terms, terms_digest
 
 
 class NoSuchTerms(ErrataError):
@@ -57,10 +61,28 @@ class Events:
         *,
         correct: bool = False,
         replace_quotes: bool = False,
+        replace_trades: bool = False,
         progress: Progress = no_progress,
     ) -> Shared:
-        """Safe to run again. A trade that differs from one shared before needs `correct`."""
-        return sharing.share(self.client, event, trades, quotes, correct, replace_quotes, progress)
+        """Safe to run again. A trade that differs from one shared before needs `correct`, or `replace_trades`."""
+        return sharing.share(self.client, event, trades, quotes, correct, replace_quotes, progress, replace_trades)
+
+    def own_share(self, event: str) -> api.GetShareResponse:
+        """Empty from a gateway of the first release."""
+        try:
+            return self.client.read(api.GetShareRequest(event=event), api.GetShareResponse)
+        except Refused as refusal:
+            if refusal.code != StatusCode.UNIMPLEMENTED:
+                raise
+            return api.GetShareResponse()
+
+    def withdraw_all(self, event: str, reason: str) -> int:
+        """Every trade that was not ruled in this event. Returns how many. If it is cut short, run it again."""
+        total, count = 0, ROWS_MAX
+        while count == ROWS_MAX:
+            request = api.WithdrawTradesRequest(event=event, all=True, reason=reason)
+            total += (count := len(self.client.write(request, api.WithdrawTradesResponse).withdrawn))
+        return total
 
     def withdraw(self, event: str, trade_ids: Sequence[str], reason: str, trade_date: str = "") -> None:
         for start in range(0, len(trade_ids), ROWS_MAX):
@@ -70,6 +92,13 @@ class Events:
 
     def measure(self, event: str, start: Nanos, end: Nanos) -> api.MeasurePeriodResponse:
         return self.client.read(api.MeasurePeriodRequest(event=event, start=start, end=end), api.MeasurePeriodResponse)
+
+    def covered(self, event: str, periods: Sequence[Period]) -> dict[str, Measure]:
+        """For each exchange that has a trade inside them."""
+        totals: dict[str, Measure] = {}
+        for each in (each for period in periods for each in self.measure(event, period.start, period.end).exchanges):
+            totals[each.exchange] = totals.get(each.exchange, Measure()) + decode_measure(each.measure)
+        return dict(sorted(totals.items()))
 
     def prints(self, event: str) -> Iterator[Print]:
         for page in self.client.pages(api.ListPrintsRequest(event=event), api.ListPrintsResponse):
@@ -94,6 +123,12 @@ class Events:
         """Proposes the agreed terms with one more period. Run again once that is agreed, it names the same terms."""
         others = [each for each in self.periods(event) if terms_digest([each]) != terms_digest([period])]
         return self.propose(event, [*others, period])
+
+    def nullifying(self, event: str, criteria: Criteria) -> list[Period]:
+        """The agreed terms, with (e)(4) for these trades in every period. Rulings that are made already stand."""
+        if not self.status(event).event.HasField("agreement"):
+            raise BadInput(f"{event} has no agreed terms to add (e)(4) to, so give a period with it")
+        return [replace(period, nullify=criteria) for period in self.periods(event)]
 
     def determined(self, event: str) -> tuple[pb.Event, tuple[Period, ...]]:
         """A Significant Market Event and its agreed terms, which may then be announced."""
@@ -145,8 +180,12 @@ class Events:
     def close(self, event: str) -> None:
         self.client.write(api.CloseEventRequest(event=event), api.CloseEventResponse)
 
-    def drop(self, event: str, reason: str) -> None:
-        self.client.write(api.DropEventRequest(event=event, reason=reason), api.DropEventResponse)
+    def drop(self, event: str, reason: str) -> bool:
+        """The opener drops an open event alone. Otherwise this asks for it, and returns whether enough now have."""
+        state = self.status(event).event
+        ask = state.opened.exchange != self.client.name or state.stage == pb.STAGE_CLOSED
+        response = self.client.write(api.DropEventRequest(event=event, reason=reason, ask=ask), api.DropEventResponse)
+        return response.closed.dropped or self.status(event).event.stage == pb.STAGE_DROPPED
 
     def _vote(self, event: str, proposal: str, *, accept: bool, reason: str) -> api.VoteResponse:
         state = self.status(event).event

@@ -32,6 +32,12 @@ class LinkageFilings:
             request = pb.DeclineLinkageFilingsRequest(linkage_filings=part, reason=reason)
             self.client.write(request, pb.DeclineLinkageFilingsResponse)
 
+    def withdraw(self, filings: Sequence[int], reason: str) -> None:
+        """For the filer or the routing exchange, until there is an answer. The fills can then be filed anew."""
+        for part in in_requests(filings):
+            request = pb.WithdrawLinkageFilingsRequest(linkage_filings=part, reason=reason)
+            self.client.write(request, pb.WithdrawLinkageFilingsResponse)
+
     def all(self, *, open: bool = False) -> Iterator[pb.LinkageFilingState]:
         for page in self.client.pages(pb.ListLinkageFilingsRequest(open=open), pb.ListLinkageFilingsResponse):
             yield from page.filings

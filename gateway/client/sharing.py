@@ -32,6 +32,7 @@ class Shared:
     trades_added: int = 0
     trades_corrected: int = 0
     quotes_added: int = 0
+    trades_removed: int = 0
 
 
 class Batch(NamedTuple):
@@ -53,10 +54,18 @@ def share(
     correct: bool,
     replace_quotes: bool,
     progress: Progress,
+    replace_trades: bool = False,
 ) -> Shared:
     """A batch's id is the digest of its content, so a share that is run again skips what it uploaded before."""
+    if replace_trades and not 0 < len(trades) <= SEAL_TRADES_MAX:
+        then = f"errata event withdraw {event} --all takes the others back" + (
+            ", and then share these" if trades else ""
+        )
+        raise BadInput(f"a replacement takes from 1 to {SEAL_TRADES_MAX:,} trades, not {len(trades):,}; {then}")
     if not trades and not quotes:
-        raise BadInput(f"there is nothing to share; if no trade is affected, decline {event}")
+        raise BadInput(
+            f"there is nothing to share; if no trade is affected, decline {event} or withdraw what you shared"
+        )
     known = set(client.read(api.ListBatchesRequest(event=event), api.ListBatchesResponse).batch_ids)
     seals: list[list[str]] = [[]]
     done = in_seal = 0
@@ -83,11 +92,14 @@ def share(
             batch_ids=batch_ids,
             correct=correct,
             replace_quotes=replace_quotes and first_quotes in batch_ids,
+            # Trades come first, and a replacement's fit one seal.
+            replace_trades=replace_trades and batch_ids is seals[0],
         )
         sealed = client.write(seal, api.SealShareResponse).sealed
         shared.trades_added += sealed.trades_added
         shared.trades_corrected += sealed.trades_corrected
         shared.quotes_added += sealed.quotes_added
+        shared.trades_removed += sealed.trades_removed
     return shared
 
 

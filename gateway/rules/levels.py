@@ -43,6 +43,17 @@ ROUTERS_TOLD = 2
 # One entry seals a page of firms' notices.
 SEALED_NOTICES = 2
 
+# No event waits for a revoked exchange, and a revoked name can be enrolled again to mend it.
+WITHOUT_THE_REVOKED = 2
+# Others than its opener can drop an event, and the side that made a linkage filing can withdraw it.
+WAYS_OUT = 2
+# A share's trades can be replaced or withdrawn whole, and another day's are no correction.
+WHOLE_SHARES = 2
+# (e)(4) can be agreed for the trades still unruled.
+NULLIFYING_THE_REST = 2
+# Quotes that serve for all are fixed once another exchange has ruled on them.
+COMMON_QUOTES_FIXED = 2
+
 # Rule 24.16(c)(3): the quote that immediately follows a trade, and for an opening Cboe's own.
 QUOTE_IMMEDIATELY_FOLLOWING = 2
 # Old Cboe (b)(3) and old C2 .08: an officer's review has until the next morning, and covers Catastrophic Errors.

@@ -241,7 +241,7 @@ class Event(_message.Message):
     opened_at: _builtins.int
     stage: Global___Stage.ValueType
     rulings_begun: _builtins.bool
-    """From the first ruling on, the determination is final and terms can only gain a period."""
+    """From the first ruling on, the determination is final and terms can only gain a period or nullify more."""
     @_builtins.property
     def opened(self) -> Global___EventOpened: ...
     @_builtins.property
@@ -294,6 +294,7 @@ class Position(_message.Message):
     LAST_VOTE_FIELD_NUMBER: _builtins.int
     BOUND_FIELD_NUMBER: _builtins.int
     REVOKED_FIELD_NUMBER: _builtins.int
+    ASKS_TO_DROP_FIELD_NUMBER: _builtins.int
     exchange: _builtins.str
     parent_group: _builtins.str
     answered: _builtins.bool
@@ -307,6 +308,8 @@ class Position(_message.Message):
     bound: _builtins.bool
     revoked: _builtins.bool
     """The operator has revoked it. From level 2 nobody waits for it, though its trades still count."""
+    asks_to_drop: _builtins.str
+    """Why it has asked that the event be dropped, unless it has accepted a proposal since."""
     @_builtins.property
     def shared(self) -> Global___Measure:
         """Of its sealed trades: all of them, and those inside the agreed periods. It is affected while it has one."""
@@ -327,10 +330,11 @@ class Position(_message.Message):
         last_vote: _builtins.int = ...,
         bound: _builtins.bool = ...,
         revoked: _builtins.bool = ...,
+        asks_to_drop: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["in_period", b"in_period", "shared", b"shared"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "backs", b"backs", "bound", b"bound", "exchange", b"exchange", "in_period", b"in_period", "last_vote", b"last_vote", "parent_group", b"parent_group", "quotes", b"quotes", "revision", b"revision", "revoked", b"revoked", "shared", b"shared"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answered", b"answered", "asks_to_drop", b"asks_to_drop", "backs", b"backs", "bound", b"bound", "exchange", b"exchange", "in_period", b"in_period", "last_vote", b"last_vote", "parent_group", b"parent_group", "quotes", b"quotes", "revision", b"revision", "revoked", b"revoked", "shared", b"shared"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -521,6 +525,8 @@ class ShareSealed(_message.Message):
     TRADES_CORRECTED_FIELD_NUMBER: _builtins.int
     QUOTES_ADDED_FIELD_NUMBER: _builtins.int
     REPLACE_QUOTES_FIELD_NUMBER: _builtins.int
+    REPLACE_TRADES_FIELD_NUMBER: _builtins.int
+    TRADES_REMOVED_FIELD_NUMBER: _builtins.int
     event: _builtins.str
     exchange: _builtins.str
     official: _builtins.str
@@ -528,6 +534,9 @@ class ShareSealed(_message.Message):
     trades_corrected: _builtins.int
     quotes_added: _builtins.int
     replace_quotes: _builtins.bool
+    replace_trades: _builtins.bool
+    """Only these batches' trades count from here on, and so many others no longer do."""
+    trades_removed: _builtins.int
     @_builtins.property
     def batch_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -541,10 +550,12 @@ class ShareSealed(_message.Message):
         trades_corrected: _builtins.int = ...,
         quotes_added: _builtins.int = ...,
         replace_quotes: _builtins.bool = ...,
+        replace_trades: _builtins.bool = ...,
+        trades_removed: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_ids", b"batch_ids", "event", b"event", "exchange", b"exchange", "official", b"official", "quotes_added", b"quotes_added", "replace_quotes", b"replace_quotes", "trades_added", b"trades_added", "trades_corrected", b"trades_corrected"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_ids", b"batch_ids", "event", b"event", "exchange", b"exchange", "official", b"official", "quotes_added", b"quotes_added", "replace_quotes", b"replace_quotes", "replace_trades", b"replace_trades", "trades_added", b"trades_added", "trades_corrected", b"trades_corrected", "trades_removed", b"trades_removed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -693,10 +704,14 @@ class TermsAgreed(_message.Message):
     SILENT_FIELD_NUMBER: _builtins.int
     DISSENTERS_FIELD_NUMBER: _builtins.int
     IN_PERIOD_FIELD_NUMBER: _builtins.int
+    REVOKED_FIELD_NUMBER: _builtins.int
+    AFTER_RULINGS_FIELD_NUMBER: _builtins.int
     event: _builtins.str
     proposal: _builtins.str
     concluded_by: _builtins.str
     """The backer that concluded without the silent and the dissenters. Empty if all agreed."""
+    after_rulings: _builtins.bool
+    """Rulings were made under earlier terms, and they stand."""
     @_builtins.property
     def backers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -705,6 +720,10 @@ class TermsAgreed(_message.Message):
     def dissenters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def in_period(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExchangeMeasure]: ...
+    @_builtins.property
+    def revoked(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Revoked exchanges that would otherwise have had a say. Each is unbound until it accepts."""
+
     def __init__(
         self,
         *,
@@ -715,10 +734,12 @@ class TermsAgreed(_message.Message):
         silent: _abc.Iterable[_builtins.str] | None = ...,
         dissenters: _abc.Iterable[_builtins.str] | None = ...,
         in_period: _abc.Iterable[Global___ExchangeMeasure] | None = ...,
+        revoked: _abc.Iterable[_builtins.str] | None = ...,
+        after_rulings: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backers", b"backers", "concluded_by", b"concluded_by", "dissenters", b"dissenters", "event", b"event", "in_period", b"in_period", "proposal", b"proposal", "silent", b"silent"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_rulings", b"after_rulings", "backers", b"backers", "concluded_by", b"concluded_by", "dissenters", b"dissenters", "event", b"event", "in_period", b"in_period", "proposal", b"proposal", "revoked", b"revoked", "silent", b"silent"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -887,6 +908,37 @@ class PageRuled(_message.Message):
 Global___PageRuled: _TypeAlias = PageRuled  # noqa: Y015
 
 @_typing.final
+class DropAsked(_message.Message):
+    """Record: one exchange's call to drop the event. EventClosed follows the call that is enough."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    MEMBER_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    event: _builtins.str
+    official: _builtins.str
+    reason: _builtins.str
+    @_builtins.property
+    def member(self) -> Global___Member: ...
+    def __init__(
+        self,
+        *,
+        event: _builtins.str = ...,
+        member: Global___Member | None = ...,
+        official: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["member", b"member"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "member", b"member", "official", b"official", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DropAsked: _TypeAlias = DropAsked  # noqa: Y015
+
+@_typing.final
 class EventClosed(_message.Message):
     """Record."""
 
@@ -902,7 +954,7 @@ class EventClosed(_message.Message):
     exchange: _builtins.str
     official: _builtins.str
     dropped: _builtins.bool
-    """True if the opener dropped it, with a reason, before any ruling."""
+    """True if it was dropped, with a reason, before any ruling."""
     reason: _builtins.str
     @_builtins.property
     def unruled(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

@@ -203,12 +203,15 @@ class SealShareRequest(_message.Message):
     BATCH_IDS_FIELD_NUMBER: _builtins.int
     CORRECT_FIELD_NUMBER: _builtins.int
     REPLACE_QUOTES_FIELD_NUMBER: _builtins.int
+    REPLACE_TRADES_FIELD_NUMBER: _builtins.int
     event: _builtins.str
     official: _builtins.str
     correct: _builtins.bool
     """Lets a trade take the place of a different, unruled one with the same id and date."""
     replace_quotes: _builtins.bool
     """These quotes take the place of all that the caller sealed before."""
+    replace_trades: _builtins.bool
+    """From level 2. These trades take the place of all that the caller sealed before, of which there may be 100,000."""
     @_builtins.property
     def header(self) -> _command_pb2.RequestHeader: ...
     @_builtins.property
@@ -224,10 +227,11 @@ class SealShareRequest(_message.Message):
         batch_ids: _abc.Iterable[_builtins.str] | None = ...,
         correct: _builtins.bool = ...,
         replace_quotes: _builtins.bool = ...,
+        replace_trades: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_ids", b"batch_ids", "correct", b"correct", "event", b"event", "header", b"header", "official", b"official", "replace_quotes", b"replace_quotes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_ids", b"batch_ids", "correct", b"correct", "event", b"event", "header", b"header", "official", b"official", "replace_quotes", b"replace_quotes", "replace_trades", b"replace_trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -274,9 +278,12 @@ class WithdrawTradesRequest(_message.Message):
     OFFICIAL_FIELD_NUMBER: _builtins.int
     TRADES_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    ALL_FIELD_NUMBER: _builtins.int
     event: _builtins.str
     official: _builtins.str
     reason: _builtins.str
+    all: _builtins.bool
+    """From level 2, in place of `trades`: the next 1,000 that were not ruled in this event."""
     @_builtins.property
     def header(self) -> _command_pb2.RequestHeader: ...
     @_builtins.property
@@ -291,10 +298,11 @@ class WithdrawTradesRequest(_message.Message):
         official: _builtins.str = ...,
         trades: _abc.Iterable[_trade_pb2.TradeName] | None = ...,
         reason: _builtins.str = ...,
+        all: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "header", b"header", "official", b"official", "reason", b"reason", "trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["all", b"all", "event", b"event", "header", b"header", "official", b"official", "reason", b"reason", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -744,9 +752,14 @@ class DropEventRequest(_message.Message):
     EVENT_FIELD_NUMBER: _builtins.int
     OFFICIAL_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    ASK_FIELD_NUMBER: _builtins.int
     event: _builtins.str
     official: _builtins.str
     reason: _builtins.str
+    ask: _builtins.bool
+    """From level 2. Records the caller's call to drop it. It is dropped once more than half of the affected exchanges
+    have asked, or more than half of all, or at once if none is affected.
+    """
     @_builtins.property
     def header(self) -> _command_pb2.RequestHeader: ...
     def __init__(
@@ -756,10 +769,11 @@ class DropEventRequest(_message.Message):
         event: _builtins.str = ...,
         official: _builtins.str = ...,
         reason: _builtins.str = ...,
+        ask: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "header", b"header", "official", b"official", "reason", b"reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ask", b"ask", "event", b"event", "header", b"header", "official", b"official", "reason", b"reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -771,19 +785,25 @@ class DropEventResponse(_message.Message):
 
     RECEIPT_FIELD_NUMBER: _builtins.int
     CLOSED_FIELD_NUMBER: _builtins.int
+    ASKED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def receipt(self) -> _entry_pb2.Receipt: ...
     @_builtins.property
-    def closed(self) -> _event_pb2.EventClosed: ...
+    def closed(self) -> _event_pb2.EventClosed:
+        """Absent while more must ask."""
+
+    @_builtins.property
+    def asked(self) -> _event_pb2.DropAsked: ...
     def __init__(
         self,
         *,
         receipt: _entry_pb2.Receipt | None = ...,
         closed: _event_pb2.EventClosed | None = ...,
+        asked: _event_pb2.DropAsked | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "receipt", b"receipt"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["asked", b"asked", "closed", b"closed", "receipt", b"receipt"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "receipt", b"receipt"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked", b"asked", "closed", b"closed", "receipt", b"receipt"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1041,6 +1061,75 @@ class ListBatchesResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListBatchesResponse: _TypeAlias = ListBatchesResponse  # noqa: Y015
+
+@_typing.final
+class GetShareRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    event: _builtins.str
+    def __init__(
+        self,
+        *,
+        event: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetShareRequest: _TypeAlias = GetShareRequest  # noqa: Y015
+
+@_typing.final
+class GetShareResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BY_TRADE_DATE_FIELD_NUMBER: _builtins.int
+    BY_OTHER_EVENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def by_trade_date(self) -> _containers.RepeatedCompositeFieldContainer[Global___TradeCount]:
+        """Oldest first."""
+
+    @_builtins.property
+    def by_other_event(self) -> _containers.RepeatedCompositeFieldContainer[Global___TradeCount]:
+        """Neither a drill nor a dropped event counts."""
+
+    def __init__(
+        self,
+        *,
+        by_trade_date: _abc.Iterable[Global___TradeCount] | None = ...,
+        by_other_event: _abc.Iterable[Global___TradeCount] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_other_event", b"by_other_event", "by_trade_date", b"by_trade_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetShareResponse: _TypeAlias = GetShareResponse  # noqa: Y015
+
+@_typing.final
+class TradeCount(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    TRADES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    trades: _builtins.int
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        trades: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "trades", b"trades"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TradeCount: _TypeAlias = TradeCount  # noqa: Y015
 
 @_typing.final
 class ListPrintsRequest(_message.Message):

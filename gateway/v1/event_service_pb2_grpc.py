@@ -115,6 +115,11 @@ class EventServiceStub:
                 request_serializer=gateway_dot_v1_dot_event__service__pb2.ListBatchesRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_event__service__pb2.ListBatchesResponse.FromString,
                 _registered_method=True)
+        self.GetShare = channel.unary_unary(
+                '/gateway.v1.EventService/GetShare',
+                request_serializer=gateway_dot_v1_dot_event__service__pb2.GetShareRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_event__service__pb2.GetShareResponse.FromString,
+                _registered_method=True)
         self.ListPrints = channel.unary_unary(
                 '/gateway.v1.EventService/ListPrints',
                 request_serializer=gateway_dot_v1_dot_event__service__pb2.ListPrintsRequest.SerializeToString,
@@ -216,7 +221,7 @@ class EventServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def DropEvent(self, request, context):
-        """For the opener, before any ruling.
+        """Before any ruling. The opener drops an open event alone, and otherwise exchanges `ask`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -243,6 +248,13 @@ class EventServiceServicer:
 
     def ListBatches(self, request, context):
         """The caller's uploads, so that an interrupted share can go on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetShare(self, request, context):
+        """The days of the caller's sealed trades, and the other events that hold any of them.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -358,6 +370,11 @@ def add_EventServiceServicer_to_server(servicer, server):
                     servicer.ListBatches,
                     request_deserializer=gateway_dot_v1_dot_event__service__pb2.ListBatchesRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_event__service__pb2.ListBatchesResponse.SerializeToString,
+            ),
+            'GetShare': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetShare,
+                    request_deserializer=gateway_dot_v1_dot_event__service__pb2.GetShareRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_event__service__pb2.GetShareResponse.SerializeToString,
             ),
             'ListPrints': grpc.unary_unary_rpc_method_handler(
                     servicer.ListPrints,
@@ -813,6 +830,33 @@ class EventService:
             '/gateway.v1.EventService/ListBatches',
             gateway_dot_v1_dot_event__service__pb2.ListBatchesRequest.SerializeToString,
             gateway_dot_v1_dot_event__service__pb2.ListBatchesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetShare(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.EventService/GetShare',
+            gateway_dot_v1_dot_event__service__pb2.GetShareRequest.SerializeToString,
+            gateway_dot_v1_dot_event__service__pb2.GetShareResponse.FromString,
             options,
             channel_credentials,
             insecure,

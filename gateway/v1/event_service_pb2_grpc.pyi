@@ -53,13 +53,15 @@ class EventServiceStub:
     """Rules on the next 500 of the caller's unruled trades inside the agreed periods. Those that need a price wait."""
     CloseEvent: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.CloseEventRequest, _event_service_pb2.CloseEventResponse]
     DropEvent: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.DropEventRequest, _event_service_pb2.DropEventResponse]
-    """For the opener, before any ruling."""
+    """Before any ruling. The opener drops an open event alone, and otherwise exchanges `ask`."""
     GetEvent: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.GetEventRequest, _event_service_pb2.GetEventResponse]
     ListEvents: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.ListEventsRequest, _event_service_pb2.ListEventsResponse]
     MeasurePeriod: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.MeasurePeriodRequest, _event_service_pb2.MeasurePeriodResponse]
     """Totals of the sealed trades for any candidate period."""
     ListBatches: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.ListBatchesRequest, _event_service_pb2.ListBatchesResponse]
     """The caller's uploads, so that an interrupted share can go on."""
+    GetShare: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.GetShareRequest, _event_service_pb2.GetShareResponse]
+    """The days of the caller's sealed trades, and the other events that hold any of them."""
     ListPrints: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.ListPrintsRequest, _event_service_pb2.ListPrintsResponse]
     """The tape view of every exchange's sealed trades."""
     GetNearbyQuotes: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.GetNearbyQuotesRequest, _event_service_pb2.GetNearbyQuotesResponse]
@@ -94,13 +96,15 @@ class EventServiceAsyncStub(EventServiceStub):
     """Rules on the next 500 of the caller's unruled trades inside the agreed periods. Those that need a price wait."""
     CloseEvent: _aio.UnaryUnaryMultiCallable[_event_service_pb2.CloseEventRequest, _event_service_pb2.CloseEventResponse]  # type: ignore[assignment]
     DropEvent: _aio.UnaryUnaryMultiCallable[_event_service_pb2.DropEventRequest, _event_service_pb2.DropEventResponse]  # type: ignore[assignment]
-    """For the opener, before any ruling."""
+    """Before any ruling. The opener drops an open event alone, and otherwise exchanges `ask`."""
     GetEvent: _aio.UnaryUnaryMultiCallable[_event_service_pb2.GetEventRequest, _event_service_pb2.GetEventResponse]  # type: ignore[assignment]
     ListEvents: _aio.UnaryUnaryMultiCallable[_event_service_pb2.ListEventsRequest, _event_service_pb2.ListEventsResponse]  # type: ignore[assignment]
     MeasurePeriod: _aio.UnaryUnaryMultiCallable[_event_service_pb2.MeasurePeriodRequest, _event_service_pb2.MeasurePeriodResponse]  # type: ignore[assignment]
     """Totals of the sealed trades for any candidate period."""
     ListBatches: _aio.UnaryUnaryMultiCallable[_event_service_pb2.ListBatchesRequest, _event_service_pb2.ListBatchesResponse]  # type: ignore[assignment]
     """The caller's uploads, so that an interrupted share can go on."""
+    GetShare: _aio.UnaryUnaryMultiCallable[_event_service_pb2.GetShareRequest, _event_service_pb2.GetShareResponse]  # type: ignore[assignment]
+    """The days of the caller's sealed trades, and the other events that hold any of them."""
     ListPrints: _aio.UnaryUnaryMultiCallable[_event_service_pb2.ListPrintsRequest, _event_service_pb2.ListPrintsResponse]  # type: ignore[assignment]
     """The tape view of every exchange's sealed trades."""
     GetNearbyQuotes: _aio.UnaryUnaryMultiCallable[_event_service_pb2.GetNearbyQuotesRequest, _event_service_pb2.GetNearbyQuotesResponse]  # type: ignore[assignment]
@@ -204,7 +208,7 @@ class EventServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _event_service_pb2.DropEventRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_event_service_pb2.DropEventResponse, _abc.Awaitable[_event_service_pb2.DropEventResponse]]:
-        """For the opener, before any ruling."""
+        """Before any ruling. The opener drops an open event alone, and otherwise exchanges `ask`."""
 
     @_abc_1.abstractmethod
     def GetEvent(
@@ -235,6 +239,14 @@ class EventServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_event_service_pb2.ListBatchesResponse, _abc.Awaitable[_event_service_pb2.ListBatchesResponse]]:
         """The caller's uploads, so that an interrupted share can go on."""
+
+    @_abc_1.abstractmethod
+    def GetShare(
+        self,
+        request: _event_service_pb2.GetShareRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_event_service_pb2.GetShareResponse, _abc.Awaitable[_event_service_pb2.GetShareResponse]]:
+        """The days of the caller's sealed trades, and the other events that hold any of them."""
 
     @_abc_1.abstractmethod
     def ListPrints(

@@ -119,6 +119,7 @@ class LinkageFilingAnswered(_message.Message):
     EFFECT_FIELD_NUMBER: _builtins.int
     FEE_FIELD_NUMBER: _builtins.int
     DECLINED_FIELD_NUMBER: _builtins.int
+    WITHDRAWN_BY_FIELD_NUMBER: _builtins.int
     linkage_filing: _builtins.int
     """The ledger index of the LinkageFiled record."""
     ruling: _builtins.int
@@ -126,7 +127,9 @@ class LinkageFilingAnswered(_message.Message):
     fee: _builtins.int
     """Owed by the side that filed."""
     declined: _builtins.str
-    """Why it is declined."""
+    """Why it is declined, or withdrawn."""
+    withdrawn_by: _builtins.str
+    """Who withdrew it, if the side that filed did."""
     @_builtins.property
     def effect(self) -> _ruling_pb2.Effect: ...
     def __init__(
@@ -137,10 +140,11 @@ class LinkageFilingAnswered(_message.Message):
         effect: _ruling_pb2.Effect | None = ...,
         fee: _builtins.int | None = ...,
         declined: _builtins.str = ...,
+        withdrawn_by: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_fee", b"_fee", "_ruling", b"_ruling", "effect", b"effect", "fee", b"fee", "ruling", b"ruling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fee", b"_fee", "_ruling", b"_ruling", "declined", b"declined", "effect", b"effect", "fee", b"fee", "linkage_filing", b"linkage_filing", "ruling", b"ruling"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fee", b"_fee", "_ruling", b"_ruling", "declined", b"declined", "effect", b"effect", "fee", b"fee", "linkage_filing", b"linkage_filing", "ruling", b"ruling", "withdrawn_by", b"withdrawn_by"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fee: _TypeAlias = _typing.Literal["fee"]  # noqa: Y015
     _WhichOneofArgType__fee: _TypeAlias = _typing.Literal["_fee", b"_fee"]  # noqa: Y015
@@ -297,6 +301,61 @@ class DeclineLinkageFilingsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DeclineLinkageFilingsResponse: _TypeAlias = DeclineLinkageFilingsResponse  # noqa: Y015
+
+@_typing.final
+class WithdrawLinkageFilingsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    LINKAGE_FILINGS_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    official: _builtins.str
+    reason: _builtins.str
+    """The executing exchange reads it."""
+    @_builtins.property
+    def header(self) -> _command_pb2.RequestHeader: ...
+    @_builtins.property
+    def linkage_filings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        header: _command_pb2.RequestHeader | None = ...,
+        official: _builtins.str = ...,
+        linkage_filings: _abc.Iterable[_builtins.int] | None = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "linkage_filings", b"linkage_filings", "official", b"official", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WithdrawLinkageFilingsRequest: _TypeAlias = WithdrawLinkageFilingsRequest  # noqa: Y015
+
+@_typing.final
+class WithdrawLinkageFilingsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    ANSWERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _entry_pb2.Receipt: ...
+    @_builtins.property
+    def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkageFilingAnswered]: ...
+    def __init__(
+        self,
+        *,
+        receipt: _entry_pb2.Receipt | None = ...,
+        answers: _abc.Iterable[Global___LinkageFilingAnswered] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WithdrawLinkageFilingsResponse: _TypeAlias = WithdrawLinkageFilingsResponse  # noqa: Y015
 
 @_typing.final
 class ListLinkageFilingsRequest(_message.Message):

@@ -46,6 +46,11 @@ class LinkageFilingServiceStub:
                 request_serializer=gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsResponse.FromString,
                 _registered_method=True)
+        self.WithdrawLinkageFilings = channel.unary_unary(
+                '/gateway.v1.LinkageFilingService/WithdrawLinkageFilings',
+                request_serializer=gateway_dot_v1_dot_linkage__filing__pb2.WithdrawLinkageFilingsRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.WithdrawLinkageFilingsResponse.FromString,
+                _registered_method=True)
         self.ListLinkageFilings = channel.unary_unary(
                 '/gateway.v1.LinkageFilingService/ListLinkageFilings',
                 request_serializer=gateway_dot_v1_dot_linkage__filing__pb2.ListLinkageFilingsRequest.SerializeToString,
@@ -72,6 +77,13 @@ class LinkageFilingServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def WithdrawLinkageFilings(self, request, context):
+        """From level 2, for the filer or the routing exchange, until there is an answer. The fill can then be filed anew.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListLinkageFilings(self, request, context):
         """Those that the caller made, that were made for it or that were made with it. A regulator gets all.
         """
@@ -91,6 +103,11 @@ def add_LinkageFilingServiceServicer_to_server(servicer, server):
                     servicer.DeclineLinkageFilings,
                     request_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsResponse.SerializeToString,
+            ),
+            'WithdrawLinkageFilings': grpc.unary_unary_rpc_method_handler(
+                    servicer.WithdrawLinkageFilings,
+                    request_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.WithdrawLinkageFilingsRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_linkage__filing__pb2.WithdrawLinkageFilingsResponse.SerializeToString,
             ),
             'ListLinkageFilings': grpc.unary_unary_rpc_method_handler(
                     servicer.ListLinkageFilings,
@@ -154,6 +171,33 @@ class LinkageFilingService:
             '/gateway.v1.LinkageFilingService/DeclineLinkageFilings',
             gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsRequest.SerializeToString,
             gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WithdrawLinkageFilings(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.LinkageFilingService/WithdrawLinkageFilings',
+            gateway_dot_v1_dot_linkage__filing__pb2.WithdrawLinkageFilingsRequest.SerializeToString,
+            gateway_dot_v1_dot_linkage__filing__pb2.WithdrawLinkageFilingsResponse.FromString,
             options,
             channel_credentials,
             insecure,

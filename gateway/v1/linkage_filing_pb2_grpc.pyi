@@ -39,6 +39,8 @@ class LinkageFilingServiceStub:
     """At most 1,000 fills. One that the caller has filed on this ground is left out, unless it was declined."""
     DeclineLinkageFilings: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.DeclineLinkageFilingsRequest, _linkage_filing_pb2.DeclineLinkageFilingsResponse]
     """For the executing exchange, where it has no such trade."""
+    WithdrawLinkageFilings: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.WithdrawLinkageFilingsRequest, _linkage_filing_pb2.WithdrawLinkageFilingsResponse]
+    """From level 2, for the filer or the routing exchange, until there is an answer. The fill can then be filed anew."""
     ListLinkageFilings: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.ListLinkageFilingsRequest, _linkage_filing_pb2.ListLinkageFilingsResponse]
     """Those that the caller made, that were made for it or that were made with it. A regulator gets all."""
 
@@ -53,6 +55,8 @@ class LinkageFilingServiceAsyncStub(LinkageFilingServiceStub):
     """At most 1,000 fills. One that the caller has filed on this ground is left out, unless it was declined."""
     DeclineLinkageFilings: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.DeclineLinkageFilingsRequest, _linkage_filing_pb2.DeclineLinkageFilingsResponse]  # type: ignore[assignment]
     """For the executing exchange, where it has no such trade."""
+    WithdrawLinkageFilings: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.WithdrawLinkageFilingsRequest, _linkage_filing_pb2.WithdrawLinkageFilingsResponse]  # type: ignore[assignment]
+    """From level 2, for the filer or the routing exchange, until there is an answer. The fill can then be filed anew."""
     ListLinkageFilings: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.ListLinkageFilingsRequest, _linkage_filing_pb2.ListLinkageFilingsResponse]  # type: ignore[assignment]
     """Those that the caller made, that were made for it or that were made with it. A regulator gets all."""
 
@@ -76,6 +80,14 @@ class LinkageFilingServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_linkage_filing_pb2.DeclineLinkageFilingsResponse, _abc.Awaitable[_linkage_filing_pb2.DeclineLinkageFilingsResponse]]:
         """For the executing exchange, where it has no such trade."""
+
+    @_abc_1.abstractmethod
+    def WithdrawLinkageFilings(
+        self,
+        request: _linkage_filing_pb2.WithdrawLinkageFilingsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_linkage_filing_pb2.WithdrawLinkageFilingsResponse, _abc.Awaitable[_linkage_filing_pb2.WithdrawLinkageFilingsResponse]]:
+        """From level 2, for the filer or the routing exchange, until there is an answer. The fill can then be filed anew."""
 
     @_abc_1.abstractmethod
     def ListLinkageFilings(

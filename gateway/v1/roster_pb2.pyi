@@ -157,21 +157,27 @@ class Enrolled(_message.Message):
 
     PARTICIPANT_FIELD_NUMBER: _builtins.int
     REQUEST_FIELD_NUMBER: _builtins.int
+    REPLACES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def participant(self) -> Global___Participant: ...
     @_builtins.property
     def request(self) -> Global___KeyRequest:
         """The signed request that the keys came by. Absent: the operator made them."""
 
+    @_builtins.property
+    def replaces(self) -> Global___Participant:
+        """The revoked enrolment that this one mends, if any."""
+
     def __init__(
         self,
         *,
         participant: Global___Participant | None = ...,
         request: Global___KeyRequest | None = ...,
+        replaces: Global___Participant | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["participant", b"participant", "request", b"request"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["participant", b"participant", "replaces", b"replaces", "request", b"request"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["participant", b"participant", "request", b"request"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["participant", b"participant", "replaces", b"replaces", "request", b"request"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

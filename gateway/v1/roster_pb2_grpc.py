@@ -89,7 +89,7 @@ class RosterServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Enroll(self, request, context):
-        """For the operator.
+        """For the operator. From level 2, a revoked name can be enrolled again to mend its role, group or spelling.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -118,7 +118,7 @@ class RosterServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Revoke(self, request, context):
-        """For the operator. The participant's streams end, and new events do not wait for it.
+        """For the operator. The participant's streams end, and events do not wait for it: at level 1, only new ones.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

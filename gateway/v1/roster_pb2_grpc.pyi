@@ -36,7 +36,7 @@ class RosterServiceStub:
     IssueCertificate: _grpc.UnaryUnaryMultiCallable[_roster_pb2.IssueCertificateRequest, _roster_pb2.IssueCertificateResponse]
     """For the operator. A certificate grants nothing until its key is enrolled, so nothing is recorded."""
     Enroll: _grpc.UnaryUnaryMultiCallable[_roster_pb2.EnrollRequest, _roster_pb2.EnrollResponse]
-    """For the operator."""
+    """For the operator. From level 2, a revoked name can be enrolled again to mend its role, group or spelling."""
     RenewCertificate: _grpc.UnaryUnaryMultiCallable[_roster_pb2.RenewCertificateRequest, _roster_pb2.RenewCertificateResponse]
     """A new certificate in the caller's own name: for its present key, or for the one that it will rotate to."""
     RotateKeys: _grpc.UnaryUnaryMultiCallable[_roster_pb2.RotateKeysRequest, _roster_pb2.RotateKeysResponse]
@@ -46,7 +46,7 @@ class RosterServiceStub:
     ReplaceKeys: _grpc.UnaryUnaryMultiCallable[_roster_pb2.ReplaceKeysRequest, _roster_pb2.ReplaceKeysResponse]
     """For the operator, when a participant has lost its keys. It also lets a revoked one back in."""
     Revoke: _grpc.UnaryUnaryMultiCallable[_roster_pb2.RevokeRequest, _roster_pb2.RevokeResponse]
-    """For the operator. The participant's streams end, and new events do not wait for it."""
+    """For the operator. The participant's streams end, and events do not wait for it: at level 1, only new ones."""
     ChangeSettings: _grpc.UnaryUnaryMultiCallable[_roster_pb2.ChangeSettingsRequest, _roster_pb2.ChangeSettingsResponse]
     """For the operator. Events that are already open keep their settings."""
     GetRoster: _grpc.UnaryUnaryMultiCallable[_roster_pb2.GetRosterRequest, _roster_pb2.GetRosterResponse]
@@ -59,7 +59,7 @@ class RosterServiceAsyncStub(RosterServiceStub):
     IssueCertificate: _aio.UnaryUnaryMultiCallable[_roster_pb2.IssueCertificateRequest, _roster_pb2.IssueCertificateResponse]  # type: ignore[assignment]
     """For the operator. A certificate grants nothing until its key is enrolled, so nothing is recorded."""
     Enroll: _aio.UnaryUnaryMultiCallable[_roster_pb2.EnrollRequest, _roster_pb2.EnrollResponse]  # type: ignore[assignment]
-    """For the operator."""
+    """For the operator. From level 2, a revoked name can be enrolled again to mend its role, group or spelling."""
     RenewCertificate: _aio.UnaryUnaryMultiCallable[_roster_pb2.RenewCertificateRequest, _roster_pb2.RenewCertificateResponse]  # type: ignore[assignment]
     """A new certificate in the caller's own name: for its present key, or for the one that it will rotate to."""
     RotateKeys: _aio.UnaryUnaryMultiCallable[_roster_pb2.RotateKeysRequest, _roster_pb2.RotateKeysResponse]  # type: ignore[assignment]
@@ -69,7 +69,7 @@ class RosterServiceAsyncStub(RosterServiceStub):
     ReplaceKeys: _aio.UnaryUnaryMultiCallable[_roster_pb2.ReplaceKeysRequest, _roster_pb2.ReplaceKeysResponse]  # type: ignore[assignment]
     """For the operator, when a participant has lost its keys. It also lets a revoked one back in."""
     Revoke: _aio.UnaryUnaryMultiCallable[_roster_pb2.RevokeRequest, _roster_pb2.RevokeResponse]  # type: ignore[assignment]
-    """For the operator. The participant's streams end, and new events do not wait for it."""
+    """For the operator. The participant's streams end, and events do not wait for it: at level 1, only new ones."""
     ChangeSettings: _aio.UnaryUnaryMultiCallable[_roster_pb2.ChangeSettingsRequest, _roster_pb2.ChangeSettingsResponse]  # type: ignore[assignment]
     """For the operator. Events that are already open keep their settings."""
     GetRoster: _aio.UnaryUnaryMultiCallable[_roster_pb2.GetRosterRequest, _roster_pb2.GetRosterResponse]  # type: ignore[assignment]
@@ -91,7 +91,7 @@ class RosterServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _roster_pb2.EnrollRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_roster_pb2.EnrollResponse, _abc.Awaitable[_roster_pb2.EnrollResponse]]:
-        """For the operator."""
+        """For the operator. From level 2, a revoked name can be enrolled again to mend its role, group or spelling."""
 
     @_abc_1.abstractmethod
     def RenewCertificate(
@@ -125,7 +125,7 @@ class RosterServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _roster_pb2.RevokeRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_roster_pb2.RevokeResponse, _abc.Awaitable[_roster_pb2.RevokeResponse]]:
-        """For the operator. The participant's streams end, and new events do not wait for it."""
+        """For the operator. The participant's streams end, and events do not wait for it: at level 1, only new ones."""
 
     @_abc_1.abstractmethod
     def ChangeSettings(

@@ -123,7 +123,9 @@ ROUTED: View[LinkageFilingState, RoutedRow] = View(
     table="linkage_filing exchange filer routed_exec_id series quantity price ground received_at status "
     "adjusted_price declined",
     status=lambda s: (
-        OUTCOME.decode(o) if (o := s.answer.effect.outcome) else "declined" if s.answer.declined else "open"
+        OUTCOME.decode(o)
+        if (o := s.answer.effect.outcome)
+        else ("withdrawn" if s.answer.withdrawn_by else "declined" if s.answer.declined else "open")
     ),
     affected_quantity=lambda state: state.answer.effect.affected_quantity if state.answer.effect.outcome else None,
     fee=lambda state: state.answer.fee or None,

@@ -141,6 +141,7 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     "Determination": lambda r, _: f"{r.event} is {'a' if r.measure.significant else 'not a'} Significant Market Event.",
     "PriceSet": _priced,
     "RulingsBegun": lambda r, _: f"{r.exchange} has begun ruling in {r.event}, so its determination is final.",
+    "DropAsked": lambda r, _: f"{r.member.exchange} asks to drop {r.event}: {r.reason}",
     "EventClosed": _closed,
     "EventAnnounced": _announced,
     "Ruling": _ruled,

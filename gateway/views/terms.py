@@ -2,8 +2,9 @@
 
 from typing import TypedDict
 
+from gateway.rules.prices import dollars
 from gateway.rules.terms import Criteria, Period, ReferenceTime
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people
 from gateway.views.view import Amount, Time, View
 
 
@@ -41,13 +42,22 @@ PERIOD: View[Period, PeriodRow] = View(
 
 
 def describe(period: Period) -> list[str]:
-    lines = [f"Review period {format_time(period.start)} to {format_time(period.end)}"]
-    for each in map(_REFERENCE, period.references):
-        lines.append(f"  reference time {each['time']}, {', '.join(each['roots']) or 'market-wide'}")
+    lines = [f"Review period {for_people(period.start)} to {for_people(period.end)}"]
+    for each in period.references:
+        lines.append(f"  reference time {for_people(each.time)}, {', '.join(sorted(each.roots)) or 'market-wide'}")
     if period.quotes_from:
         lines.append(f"  {period.quotes_from}'s quotes serve for all")
     if period.nullify:
-        given = {**_CRITERIA(period.nullify), "roots": ", ".join(sorted(period.nullify.roots)), "reason": None}
-        tests = "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in given.items() if value)
-        lines.append(f"  nullify under (e)(4): {tests or 'every trade'}. Reason: {period.nullify.reason}")
+        lines.append(
+            f"  nullify under (e)(4): {_tests(period.nullify) or 'every trade'}. Reason: {period.nullify.reason}"
+        )
     return lines
+
+
+def _tests(criteria: Criteria) -> str:
+    tests = [f"roots {', '.join(sorted(criteria.roots))}"] if criteria.roots else []
+    for name, value in vars(criteria).items():
+        if isinstance(value, int):
+            spell = for_people if name in ("start", "end") else dollars if name.startswith("price") else str
+            tests.append(f"{name.replace('_', ' ')} {spell(value)}")
+    return "; ".join(tests)

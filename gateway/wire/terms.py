@@ -9,7 +9,7 @@ from gateway.rules.event_size import Measure
 from gateway.rules.prices import decimal, parse_money
 from gateway.rules.series import ROOT
 from gateway.rules.terms import Criteria, Period, ReferenceTime
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people
 from gateway.v1 import event_pb2
 from gateway.wire.values import check_mic, check_price, check_reason, check_time
 
@@ -50,7 +50,7 @@ def decode_terms(terms: event_pb2.Terms) -> tuple[Period, ...]:
         raise ValueError("terms need a review period")
     for first, second in pairwise(periods):
         if second.start < first.end:
-            raise ValueError(f"the review periods overlap from {format_time(second.start)}")
+            raise ValueError(f"the review periods overlap from {for_people(second.start)}")
     return tuple(periods)
 
 
@@ -73,7 +73,7 @@ def check_span(what: str, start: int, end: int) -> None:
     check_time(f"the start of {what}", start)
     check_time(f"the end of {what}", end)
     if end <= start:
-        raise ValueError(f"{what} must end after it starts, at {format_time(start)}")
+        raise ValueError(f"{what} must end after it starts, at {for_people(start)}")
 
 
 def _in_order(references: Iterable[ReferenceTime]) -> tuple[ReferenceTime, ...]:
@@ -85,7 +85,7 @@ def _decode_period(message: event_pb2.Period) -> Period:
     for reference in message.references:
         check_time("a reference time", reference.time)
         if reference.time >= message.end:
-            raise ValueError(f"the reference time {format_time(reference.time)} comes after every trade of its period")
+            raise ValueError(f"the reference time {for_people(reference.time)} comes after every trade of its period")
     if message.quotes_from:
         check_mic("the exchange whose quotes serve for all", message.quotes_from)
     references = _in_order(ReferenceTime(each.time, _roots(each.roots)) for each in message.references)

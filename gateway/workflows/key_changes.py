@@ -9,7 +9,7 @@ from gateway.wire.entries import PARTICIPANTS, Recorded
 from gateway.wire.roles import role_name
 from gateway.wire.values import check_name, check_reason
 from gateway.workflows import roster
-from gateway.workflows.refusals import Denied, Invalid, NotFound, checking
+from gateway.workflows.refusals import Denied, Invalid, NotFound, NotNow, checking
 from gateway.workflows.registry import EVERYONE, applies, decides
 from gateway.workflows.state import Call, Record, State
 
@@ -22,6 +22,9 @@ def rotate_keys(state: State, call: Call, request: pb.RotateKeysRequest) -> list
 @decides(pb.ReplaceKeysRequest, Role.ROLE_OPERATOR)
 def replace_keys(state: State, call: Call, request: pb.ReplaceKeysRequest) -> list[Record]:
     old = _other(state, request.request.name, request.reason)
+    for other in roster.participants(state):
+        if other.name.lower() == old.name.lower() and other.name != old.name and not other.revoked:
+            raise NotNow("NAME_TAKEN", f"{other.name} has been enrolled in place of {old.name}")
     return _change(state, old, pb.KeysChanged(request=request.request, replaced=True, reason=request.reason))
 
 

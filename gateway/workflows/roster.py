@@ -6,12 +6,14 @@ from sqlalchemy import bindparam
 from sqlmodel import Field, SQLModel, col, select
 
 from gateway.pki.key_requests import open_request
+from gateway.rules.levels import WITHOUT_THE_REVOKED
 from gateway.rules.times import HOUR, MINUTE
 from gateway.store.db import copied, int64
 from gateway.store.prepared import Prepared
 from gateway.v1 import roster_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role, Settings
 from gateway.wire.entries import EXCHANGES, PARTICIPANTS, ROUTERS, Recorded
+from gateway.wire.roles import role_name
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_name, check_text
 from gateway.workflows.law import level_of
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated, checking
@@ -132,14 +134,16 @@ def enroll(state: State, call: Call, request: pb.EnrollRequest) -> list[Record]:
     roster = participants(state)
     if new in roster:
         return []
-    for other in roster:
-        if other.name.lower() == new.name.lower():
-            raise NotNow("NAME_TAKEN", f"{other.name} is enrolled already")
+    namesakes = [each for each in roster if each.name.lower() == new.name.lower()]
+    for other in namesakes:
+        _require_mendable(state, other, new)
     require_unused_keys(state, new)
     # The revoked count too, since new keys would bring them back.
-    if new.role == Role.ROLE_EXCHANGE and sum(each.role == new.role for each in roster) >= EXCHANGES_MAX:
+    others = sum(each.role == new.role and each.name != new.name for each in roster)
+    if new.role == Role.ROLE_EXCHANGE and others >= EXCHANGES_MAX:
         raise OverLimit("TOO_MANY_EXCHANGES", f"the limit is {EXCHANGES_MAX} exchanges")
-    return [Record(pb.Enrolled(participant=new, request=signed), (PARTICIPANTS,))]
+    replaces = ever_enrolled(state, new.name) or next(iter(namesakes), None)
+    return [Record(pb.Enrolled(participant=new, request=signed, replaces=replaces), (PARTICIPANTS,))]
 
 
 @decides(pb.ChangeSettingsRequest, Role.ROLE_OPERATOR)
@@ -164,6 +168,18 @@ def apply_enrolled(state: State, entries: Sequence[Recorded[pb.Enrolled]]) -> No
 @applies(Settings)
 def apply_settings(state: State, entries: Sequence[Recorded[Settings]]) -> None:
     state.db.insert(SettingsRow, [dict(entry=e.entry, content=e.record.SerializeToString()) for e in entries])
+
+
+def _require_mendable(state: State, old: Participant, new: Participant) -> None:
+    why = f"{old.name} is enrolled already, as {role_name(old.role)}"
+    if old.role == Role.ROLE_OPERATOR:
+        raise NotNow("NAME_TAKEN", why)
+    if (old.name, old.role, old.parent_group) == (new.name, new.role, new.parent_group):
+        raise NotNow("NAME_TAKEN", f"{why}; errata keys replace gives it new keys")
+    if level_of(state) < WITHOUT_THE_REVOKED:
+        raise NotNow("NAME_TAKEN", f"{why}; to mend that, run errata upgrade, revoke it and enrol it again")
+    if not old.revoked:
+        raise NotNow("NAME_TAKEN", f"{why}; to mend its role, group or spelling, revoke it and enrol it again")
 
 
 def _check_participant(new: Participant) -> None:

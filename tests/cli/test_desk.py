@@ -179,6 +179,6 @@ def test_a_router_files_and_hears_the_answer(run):
 def test_a_public_notice_gives_the_terms_and_no_member(market, run, tmp_path):
     run("followup", "notice", agreed_event(market, [big("XCBO"), trade("ARCO")]), "--out", "notice.txt")
     notice = (tmp_path / "notice.txt").read_text()
-    assert "Review period 2015-12-24T15:30:00Z to 2015-12-24T15:40:00Z" in notice
+    assert "Review period 2015-12-24 10:30:00 EST to 2015-12-24 10:40:00 EST" in notice
     assert "ARCO, XCBO" in notice
     assert "OF-XCBO" not in notice

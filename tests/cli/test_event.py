@@ -26,7 +26,12 @@ def test_terms_with_criteria_are_previewed_proposed_rejected_and_concluded(marke
 
     shown = errata("event", "status", event, env=arca).stdout
 
-    for line in ("reference time 2015-12-24T15:30:00Z, XYZ", "quantity max 10", "Rejected by ARCO", "Dissenting: ARCO"):
+    for line in (
+        "reference time 2015-12-24 10:30:00 EST, XYZ",
+        "quantity max 10",
+        "Rejected by ARCO",
+        "Dissenting: ARCO",
+    ):
         assert line in shown
 
 

@@ -1,7 +1,9 @@
-"""Many exchanges settle events at once, with invalid, repeated and racing commands. The seed fixes their choices."""
+"""Many exchanges settle events at once, with invalid, repeated and racing commands, and on days when anything
+goes wrong. The seed fixes their choices."""
 
 import random
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 
 import pytest
@@ -10,9 +12,13 @@ from gateway.client.client import entry_of
 from gateway.client.errors import Refused
 from gateway.client.events import Events
 from gateway.client.linkage import Linkage
+from gateway.rules.times import MINUTE
 from gateway.v1 import event_service_pb2 as api
-from tests.support.samples import PERIOD, big, quotes, routed, trade
-from tests.support.stores import STORES
+from tests.support.audits import audit_market
+from tests.support.bad_day import BadDay
+from tests.support.busy_day import market_at
+from tests.support.samples import PERIOD, START, big, quotes, routed, trade
+from tests.support.stores import STORES, drop_database
 from tests.support.trial import EXCHANGES, SEED, Trial, length
 
 MORE = ("XPHL", "AMXO", "XBOX", "BATO", "EDGO", "XMIO", "GMNI", "MCRY")
@@ -93,3 +99,15 @@ def test_a_day_of_events(tmp_path, store):
             assert len(router.complete([each.notice.notice for each in router.notices(pending=True)])) == 1
         verified = trial.audit(exchanges=len(exchanges), events=events, refusals=len(trial.refused))
         assert verified.records["Ruling"] == sum(desk.trades for desk in desks)
+
+
+@pytest.mark.parametrize("day", range(length(2, 40)))
+def test_whoever_is_revoked_silent_or_wrong_the_rest_can_finish(tmp_path, day):
+    with closing(market_at(tmp_path, START + 14 * MINUTE)) as market:
+        bad_day = BadDay(market, random.Random(f"{SEED} {day}"))
+        bad_day.muddle(steps=length(120, 250))
+        bad_day.finish()
+        bad_day.check_finished()
+        audit_market(market)
+        print("\nfigures:", dict(bad_day.tally))
+    drop_database(market.home.database)

@@ -7,11 +7,13 @@ from unittest import mock
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.client.appeals import Appeals
+from gateway.client.client import entry_of
 from gateway.client.clock import Clock
 from gateway.client.desk import Desk
 from gateway.client.enrolment import make_request
 from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
+from gateway.client.linkage_filings import LinkageFilings
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
 from gateway.client.telling import write_files
@@ -85,6 +87,9 @@ def _linkage_filings(market):
     filed = open_entry(receipt.entry).entry + 1
     decline = linkage_filing_pb2.DeclineLinkageFilingsRequest(linkage_filings=[filed], reason="No such trade")
     market["XCBO"].write(decline, linkage_filing_pb2.DeclineLinkageFilingsResponse)
+    request.ClearField("header")
+    again = entry_of(market["ARCO"].write(request, linkage_filing_pb2.FileLinkageTradesResponse).receipt) + 1
+    LinkageFilings(market["ARCO"]).withdraw([again], "It was another exchange's fill")
 
 
 def _facts(market):
@@ -131,7 +136,7 @@ def _event(market):
 
 def _drill_and_false_alarm(market):
     cboe = market.events("XCBO")
-    cboe.drop(cboe.open("A false alarm"), "Nothing was wrong")
+    market.events("ARCO").drop(cboe.open("A false alarm"), "Nothing was wrong")
     drill = cboe.open("Practice", drill=True)
     cboe.share(drill, [big("XCBO", "PRACTICE")], quotes())
     for name in ("C2OX", "ARCO"):

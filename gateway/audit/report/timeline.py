@@ -20,7 +20,7 @@ from gateway.wording import counted
 
 _TURNS = (
     *(pb.EventOpened, pb.Answered, pb.TermsProposed, pb.Voted),
-    *(pb.TermsAgreed, pb.Determination, pb.RulingsBegun, pb.EventClosed),
+    *(pb.TermsAgreed, pb.Determination, pb.RulingsBegun, pb.DropAsked, pb.EventClosed),
 )
 
 
@@ -103,12 +103,15 @@ def _told(record: Any) -> tuple[str, str, str, str]:
             return kind, record.member.exchange, f"{kind}ed {record.proposal}", record.reason
         case pb.TermsAgreed():
             groups = {"Backed by": record.backers, "Dissenting:": record.dissenters, "Silent:": record.silent}
+            groups["Revoked:"] = record.revoked
             detail = " ".join(f"{words} {', '.join(names)}." for words, names in groups.items() if names)
             if record.concluded_by:
                 return "agreed", record.concluded_by, f"concluded {record.proposal}", detail
             return "agreed", record.proposal, "was agreed", detail
         case pb.Determination():
             return "agreed", "", f"Determined {'' if record.measure.significant else 'not '}to be significant", ""
+        case pb.DropAsked():
+            return "stage", record.member.exchange, "asked to drop the event", record.reason
         case pb.RulingsBegun():
             return "stage", record.exchange, "made the first ruling", ""
     unruled = f"Still to rule: {', '.join(record.unruled)}." if record.unruled else ""

@@ -55,6 +55,18 @@ def decline(
     report(as_json, {"declined": filings}, f"Declined {counted(len(set(filings)), 'filing')}.")
 
 
+@app.command()
+def withdraw(
+    client: Acting[Client],
+    filings: Annotated[list[int], typer.Argument(metavar="FILING...", help="As errata routed list numbers them.")],
+    reason: Reason,
+    as_json: Json = False,
+) -> None:
+    """Take back your filings that have no answer. The executing exchange reads the reason."""
+    LinkageFilings(client).withdraw(entries(filings), reason)
+    report(as_json, {"withdrawn": filings}, f"Withdrew {counted(len(set(filings)), 'filing')}.")
+
+
 @app.command("list")
 def list_filings(
     filings: LinkageFilings,

@@ -6,21 +6,21 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.event.common import EventId, ProposalId, Reason, report_step
+from gateway.cli.event.common import EventId, ProposalId, Reason, report_step, warned
 from gateway.cli.file_options import End, References, Start, Timezone, reference_option, time_option
-from gateway.cli.output import Json, say
-from gateway.cli.rulings_view import show_rulings
+from gateway.cli.output import Json
 from gateway.client.events import Events
 from gateway.errors import BadInput
 from gateway.files.cells.symbols import read_root
 from gateway.rules.prices import parse_price
 from gateway.rules.terms import Criteria, Period
-from gateway.views.events import drill_notice
-from gateway.views.recorded import RECORDED
+from gateway.views.candidates import coverage
+from gateway.views.event_warnings import on_terms
+from gateway.views.terms import PERIOD, describe
 
 app = App()
 
-_NULLIFY = "Nullify under (e)(4), because adjusting is not feasible."
+_NULLIFY = "Nullify under (e)(4), because adjusting is not feasible. With no period, in the agreed ones."
 _WHERE = "Limits --nullify: roots, start, end, price_min, price_max, quantity_min, quantity_max. May be repeated."
 
 
@@ -32,54 +32,57 @@ def _period(
     nullify: Annotated[str | None, typer.Option(metavar="REASON", help=_NULLIFY)] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help=_WHERE)] = None,
     timezone: Timezone = None,
-) -> Period | None:
-    if not any((start, end, references, quotes_from, nullify, where)):
-        return None
-    if not start or not end:
-        raise BadInput("terms need both --start and --end")
+) -> Period | Criteria | None:
+    """Criteria alone are for the agreed periods."""
     if where and nullify is None:
         raise BadInput("--where needs --nullify REASON")
+    criteria = None if nullify is None else Criteria(nullify, **_criteria(where or (), timezone))
+    if not any((start, end, references, quotes_from)):
+        return criteria
+    if not start or not end:
+        raise BadInput("terms need both --start and --end")
     return Period(
         time_option("start", start, timezone),
         time_option("end", end, timezone),
         tuple(reference_option(text, timezone) for text in references or ()),
         quotes_from,
-        None if nullify is None else Criteria(nullify, **_criteria(where or (), timezone)),
+        criteria,
     )
 
 
-Terms = Annotated[Period | None, _period]
+Terms = Annotated[Period | Criteria | None, _period]
+
+
+def periods_of(events: Events, event: str, terms: Period | Criteria) -> list[Period]:
+    return [terms] if isinstance(terms, Period) else events.nullifying(event, terms)
 
 
 @app.command()
 def propose(
     events: Acting[Events],
     event: EventId,
-    period: Terms,
+    terms: Terms,
     further: Annotated[bool, typer.Option("--further", help="Add this period to the agreed terms.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Propose a review period and reference times, and back them."""
-    if period is None:
+    """Propose a review period and reference times, or (e)(4) for the trades still unruled, and back it."""
+    if further and isinstance(terms, Period):
+        proposal = events.propose_further(event, terms)
+    elif further or terms is None:
         raise BadInput("give the review period, with --start and --end")
-    proposal = events.propose_further(event, period) if further else events.propose(event, [period])
-    report_step(as_json, events, event, {"proposal": proposal}, f"You back {proposal}.")
-
-
-@app.command()
-def preview(
-    events: Events,
-    event: EventId,
-    proposal: Annotated[str | None, typer.Argument(metavar="[PROPOSAL]", help="Or give --start and --end.")] = None,
-    period: Terms = None,
-    as_json: Json = False,
-) -> None:
-    """Show what a proposal, or any terms, would do to your own trades. Records nothing."""
-    if period and proposal:
-        raise BadInput("give either a proposal, or terms with --start and --end")
-    show_rulings(as_json, map(RECORDED, events.preview(event, [period] if period else events.periods(event, proposal))))
-    if not as_json:
-        say(*drill_notice(events.status(event).event))
+    else:
+        proposal = events.propose(event, periods_of(events, event, terms))
+    periods = events.periods(event, proposal)
+    covered = events.covered(event, periods)
+    shared = sum(each.shared.transactions for each in events.status(event).event.positions)
+    row = {
+        "proposal": proposal,
+        "periods": list(map(PERIOD, periods)),
+        "trades_covered": sum(each.transactions for each in covered.values()),
+        **warned(on_terms(events, event, periods)),
+    }
+    echo = (f"  {line}" for period in periods for line in describe(period))
+    report_step(as_json, events, event, row, f"You back {proposal}.", *echo, coverage(covered, shared))
 
 
 @app.command()

@@ -1,12 +1,14 @@
 """What the subcommands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.output import report
+from gateway.cli.output import report, warn
 from gateway.client.events import Events
+from gateway.views.event_warnings import Caution
 from gateway.views.events import EVENT, where_it_stands
 
 EventId = Annotated[str, typer.Argument(metavar="ID", help="The event, such as SME-1 or DRILL-2.")]
@@ -21,5 +23,13 @@ PricesFile = Annotated[
 
 def report_step(as_json: bool, events: Events, event: str, row: dict[str, Any], *lines: str) -> None:
     """What a command did, and where that leaves the event."""
-    state = events.status(event).event
-    report(as_json, {**EVENT(state), **row}, *lines, *where_it_stands(state))
+    status = events.status(event)
+    report(as_json, {**EVENT(status.event), **row}, *lines, *where_it_stands(status))
+
+
+def warned(cautions: Iterable[Caution]) -> dict[str, list[Caution]]:
+    """Says them on standard error, and gives them as part of a row."""
+    found = list(cautions)
+    for each in found:
+        warn(each["message"])
+    return {"warnings": found}

@@ -1,20 +1,23 @@
 """Ruling, and ending an event."""
 
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.event.common import EventId, PricesFile, Reason, report_step
+from gateway.cli.event.common import EventId, PricesFile, Reason, report_step, warned
 from gateway.cli.file_options import Provider, Timezone, read_options
 from gateway.cli.output import Json, progress, say, warn
 from gateway.cli.rulings_view import show_rulings
 from gateway.client.client import Client
 from gateway.client.events import Events
 from gateway.client.prices import Disagreement, Prices
+from gateway.errors import ErrataError
 from gateway.rules.prices import decimal
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people
+from gateway.views.event_warnings import on_closing
 from gateway.views.events import drill_notice
 from gateway.views.recorded import RECORDED
 from gateway.views.rulings import outcome_counts
@@ -56,22 +59,33 @@ def rule(
 
 
 @app.command()
-def close(events: Acting[Events], event: EventId, as_json: Json = False) -> None:
-    """End an event, after the answer period. Exchanges with unruled trades can still rule."""
+def close(
+    events: Acting[Events],
+    event: EventId,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="At a terminal, do not ask although others are unfinished.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """End an event, after the answer period. It first says who is unfinished; they can still rule."""
+    row = warned(on_closing(events.status(event)))
+    asks = row["warnings"] and not yes and sys.stdin.isatty() and sys.stderr.isatty()
+    if asks and not typer.confirm(f"Close {event} all the same?", err=True):
+        raise ErrataError(f"{event} was left open")
     events.close(event)
-    report_step(as_json, events, event, {"unruled_at_close": list(events.status(event).event.closed.unruled)})
+    report_step(as_json, events, event, {**row, "unruled_at_close": list(events.status(event).event.closed.unruled)})
 
 
 @app.command()
 def drop(events: Acting[Events], event: EventId, reason: Reason, as_json: Json = False) -> None:
-    """Abandon an event that you opened, before any ruling."""
-    events.drop(event, reason)
-    report_step(as_json, events, event, {})
+    """Abandon an event before any ruling. Its opener can do so alone, and others by a majority."""
+    dropped = events.drop(event, reason)
+    report_step(as_json, events, event, {"dropped": dropped}, *([] if dropped else [f"{event} is not dropped yet."]))
 
 
 def _warn_of(disagreements: Sequence[Disagreement]) -> None:
     for lookup, own, exchange, theirs in disagreements[:_DISAGREEMENTS_SHOWN]:
-        where = f"{lookup.series} at {format_time(lookup.time)}"
+        where = f"{lookup.series} at {for_people(lookup.time)}"
         warn(f"{where}: your price is {decimal(own)}, and {exchange} published {decimal(theirs)}")
     if len(disagreements) > _DISAGREEMENTS_SHOWN:
         warn(f"and {len(disagreements) - _DISAGREEMENTS_SHOWN:,} more prices differ; errata event prices lists them")

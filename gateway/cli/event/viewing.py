@@ -9,7 +9,17 @@ from gateway.client.events import Events
 from gateway.rules.event_size import Measure
 from gateway.rules.prices import dollars
 from gateway.v1.event_service_pb2 import GetEventResponse
-from gateway.views.events import EVENT, POSITION, PRINT, STATUS, listed, measure_of, where_it_stands
+from gateway.views.events import (
+    EVENT,
+    PRINT,
+    STATUS,
+    deadline,
+    listed,
+    measure_of,
+    running_verdict,
+    to_the_second,
+    where_it_stands,
+)
 from gateway.views.rulings import MEASURE
 from gateway.views.terms import describe
 from gateway.wire.terms import decode_measure, decode_terms
@@ -48,7 +58,8 @@ def totals(
         return
     table(("exchange", *_HEADINGS), ((name, *_cells(measure)) for name, measure in each.items()))
     say("")
-    show_measure(overall)
+    verdict = "would" if overall.significant else "would not"
+    show_measure(overall, f"On what is shared so far, this period {verdict} make a Significant Market Event.")
 
 
 @app.command()
@@ -59,21 +70,27 @@ def tape(events: Events, event: EventId, as_json: Json = False) -> None:
 
 def _show_status(status: GetEventResponse) -> None:
     event, row = status.event, STATUS(status)
-    opened = f"opened by {row['opened_by']} at {row['opened_at'][:19]}Z"
-    say(f"{row['event']} ({row['stage']}), {opened}: {row['reason']}", "")
+    opened = f"opened by {row['opened_by']} at {to_the_second(event.opened_at)}"
+    say(f"{row['event']} ({row['stage']}), {opened}: {row['reason']}")
+    say(f"The answer period runs to {deadline(event.opened_at + event.opened.answer_period)}.", "")
     say("Totals inside the agreed period:" if row["agreed"] else "Totals of every shared trade:")
-    rows = (
-        (p.exchange, POSITION(p)["answer"], p.backs, p.bound, *_cells(measure_of(event, p))) for p in event.positions
-    )
-    table(("exchange", "answer", "backs", "bound", *_HEADINGS), rows)
+    counts = ("ruled", "unruled") if row["agreed"] else ()
+    rows = []
+    for position, each in zip(event.positions, row["exchanges"], strict=True):
+        answer = ", ".join(filter(None, (each["answer"], "revoked" * each["revoked"])))
+        done = (f"{each['ruled']:,}", f"{each['unruled']:,}") if counts else ()
+        rows.append(
+            (each["exchange"], answer, each["backs"], each["bound"], *_cells(measure_of(event, position)), *done)
+        )
+    table(("exchange", "answer", "backs", "bound", *_HEADINGS, *counts), rows)
     say("")
-    show_measure(decode_measure(status.measure))
+    show_measure(decode_measure(status.measure), running_verdict(status))
     for proposal, shown in zip(event.proposals, row["proposals"], strict=True):
         proposed = proposal.proposed
         say("", f"{proposed.proposal}, from {proposed.exchange}; backed by {listed(shown['backers'])}:")
         say(*(f"  {line}" for period in decode_terms(proposed.terms) for line in describe(period)))
         say(*(f"  Rejected by {each.member.exchange}: {each.reason}" for each in proposal.rejections))
-    say("", *where_it_stands(event))
+    say("", *where_it_stands(status))
     if status.unruled and event.determination.measure.significant:
         say(f"Your trades still to rule: {status.unruled:,}.")
 

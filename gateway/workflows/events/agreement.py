@@ -3,20 +3,19 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from gateway.rules.event_size import Measure
-from gateway.rules.levels import STABLE_CASE_FOLDING
-from gateway.rules.terms import Period
+from gateway.rules.levels import NULLIFYING_THE_REST, STABLE_CASE_FOLDING, WITHOUT_THE_REVOKED
+from gateway.rules.terms import Period, keep_all
 from gateway.rules.text import folded
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.event_pb2 import Event, Position, Proposal
 from gateway.v1.roster_pb2 import Role
-from gateway.wire.events import is_affected, position_of
+from gateway.wire.events import is_affected, position_of, present, yet_to_answer
 from gateway.wire.terms import decode_terms, encode_measure, encode_terms, terms_digest
 from gateway.wire.values import check_reason
 from gateway.workflows.events.change import EventChange, agreed_periods, event_measure
-from gateway.workflows.events.trades import measure_periods
-from gateway.workflows.law import law_of
+from gateway.workflows.events.trades import count_unruled, measure_periods
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Stale, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.state import Call, Record, State
@@ -63,17 +62,9 @@ def conclude(state: State, call: Call, request: api.ConcludeRequest) -> list[Rec
     backers = _backers(event, request.proposal)
     if change.position not in backers:
         raise NotNow("NOT_A_BACKER", f"only an affected exchange that backs {request.proposal} can conclude it")
-    if call.now < (due := proposal.proposed_at + event.opened.answer_period):
-        raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {format_time(due)} to answer {request.proposal}")
-    _require_further(event, decode_terms(proposal.proposed.terms))
-    if holdouts := _holdouts(event, request.proposal):
-        raise NotNow("BOUND_EXCHANGES_DISAGREE", f"to replace the terms takes all bound by them: {', '.join(holdouts)}")
-    affected = [each for each in event.positions if is_affected(each)]
-    enrolled = [position_of(event, member.exchange) for member in event.opened.enrolled]
-    _require_majority(sum(each.answered for each in enrolled), len(enrolled), "exchanges have answered")
-    _require_majority(len(backers), len(affected), "affected exchanges back it")
-    fold = folded if law_of(state).level >= STABLE_CASE_FOLDING else str.casefold
-    _require_majority(len(_groups(backers, fold)), len(_groups(affected, fold)), "parent groups back it")
+    # Only a revocation leaves terms unanimous and not yet agreed.
+    if change.level < WITHOUT_THE_REVOKED or _unanimous(change) != proposal:
+        _require_enough(change, proposal)
     _agree(change, proposal, concluded_by=change.exchange)
     return change.records
 
@@ -88,7 +79,7 @@ def accept_terms(terms: pb.Terms) -> tuple[Period, ...]:
 def settle(change: EventChange) -> None:
     """Follows every answer, withdrawal and vote: terms may now be agreed, or the determination may have turned."""
     event = change.event
-    proposal = _unanimous(event)
+    proposal = _unanimous(change)
     if proposal is not None and event.stage == pb.Stage.STAGE_OPEN:
         _agree(change, proposal)
     elif event.HasField("agreement") and event_measure(event).significant != event.determination.measure.significant:
@@ -133,7 +124,7 @@ def _vote(
     if not (accept and proposal_id == change.event.agreement.proposal):
         change.require_open()
     if accept:
-        _require_further(change.event, decode_terms(proposal.proposed.terms))
+        _require_further(change, proposal)
     if previous != change.position.last_vote:
         raise Stale("VOTE_OUT_OF_DATE", f"{change.exchange} has voted since this vote was made; look again")
     change.publish(
@@ -144,23 +135,40 @@ def _vote(
     settle(change)
 
 
-def _unanimous(event: Event) -> Proposal | None:
+def _require_enough(change: EventChange, proposal: Proposal) -> None:
+    event, proposal_id = change.event, proposal.proposed.proposal
+    if change.call.now < (due := proposal.proposed_at + event.opened.answer_period):
+        raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {for_people(due)} to answer {proposal_id}")
+    _require_further(change, proposal)
+    if holdouts := _holdouts(change, proposal):
+        raise NotNow("BOUND_EXCHANGES_DISAGREE", f"to replace the terms takes all bound by them: {', '.join(holdouts)}")
+    affected, backers = [each for each in present(event) if is_affected(each)], _backers(event, proposal_id)
+    enrolled = sum(not position_of(event, member.exchange).revoked for member in event.opened.enrolled)
+    silent, others = yet_to_answer(event), _names(each for each in affected if each not in backers)
+    _require_majority(enrolled - len(silent), enrolled, "exchanges have answered", silent)
+    _require_majority(len(backers), len(affected), "affected exchanges back it", others)
+    fold = folded if change.level >= STABLE_CASE_FOLDING else str.casefold
+    _require_majority(len(_groups(backers, fold)), len(_groups(affected, fold)), "parent groups back it", others)
+
+
+def _unanimous(change: EventChange) -> Proposal | None:
     """The proposal, other than the one in force, that now has all that it needs."""
-    if not all(position_of(event, member.exchange).answered for member in event.opened.enrolled):
+    event = change.event
+    if yet_to_answer(event):
         return None
-    backed = {each.backs for each in event.positions if is_affected(each)}
+    backed = {each.backs for each in present(event) if is_affected(each)}
     for proposal in event.proposals:
         proposal_id = proposal.proposed.proposal
-        if backed == {proposal_id} and proposal_id != event.agreement.proposal and not _holdouts(event, proposal_id):
-            return proposal if _is_further(event, decode_terms(proposal.proposed.terms)) else None
+        if backed == {proposal_id} and proposal_id != event.agreement.proposal and not _holdouts(change, proposal):
+            return proposal if _is_further(change, proposal) else None
     return None
 
 
 def _agree(change: EventChange, proposal: Proposal, concluded_by: str = "") -> None:
     event, proposal_id = change.event, proposal.proposed.proposal
-    enrolled = {member.exchange for member in event.opened.enrolled}
-    others = [each for each in event.positions if is_affected(each) and each.backs != proposal_id]
-    unanswered = [each for each in event.positions if each.exchange in enrolled and not each.answered]
+    others = [each for each in present(event) if is_affected(each) and each.backs != proposal_id]
+    unanswered = [position_of(event, exchange) for exchange in yet_to_answer(event)]
+    had_a_say = (each for each in event.positions if is_affected(each) or each.bound or not each.answered)
     periods = decode_terms(proposal.proposed.terms)
     measures = measure_periods(change.state, change.id, periods)
     # The table does not yet show what this very command seals or withdraws.
@@ -174,6 +182,8 @@ def _agree(change: EventChange, proposal: Proposal, concluded_by: str = "") -> N
             concluded_by=concluded_by,
             silent=_names(unanswered + [each for each in others if not each.last_vote]),
             dissenters=_names(each for each in others if each.last_vote),
+            revoked=_names(each for each in had_a_say if each.revoked and each.backs != proposal_id),
+            after_rulings=event.rulings_begun and change.level >= NULLIFYING_THE_REST,
             in_period=[
                 pb.ExchangeMeasure(exchange=exchange, measure=encode_measure(measure))
                 for exchange, measure in sorted(measures.items())
@@ -194,26 +204,38 @@ def _determine(change: EventChange) -> None:
     )
 
 
-def _is_further(event: Event, periods: Sequence[Period]) -> bool:
-    return not event.rulings_begun or set(agreed_periods(event)) <= set(periods)
+def _is_further(change: EventChange, proposal: Proposal) -> bool:
+    if not change.event.rulings_begun:
+        return True
+    agreed, periods = agreed_periods(change.event), decode_terms(proposal.proposed.terms)
+    return keep_all(periods, agreed) if change.level >= NULLIFYING_THE_REST else set(agreed) <= set(periods)
 
 
-def _require_further(event: Event, periods: Sequence[Period]) -> None:
-    if not _is_further(event, periods):
-        raise NotNow("RULINGS_BEGUN", "rulings have begun, so new terms must keep the agreed periods and only add one")
+def _require_further(change: EventChange, proposal: Proposal) -> None:
+    if not _is_further(change, proposal):
+        may = "add one" + (", or nullify more under (e)(4)" if change.level >= NULLIFYING_THE_REST else "")
+        raise NotNow("RULINGS_BEGUN", f"rulings have begun, so new terms must keep the agreed periods and only {may}")
 
 
-def _require_majority(count: int, total: int, what: str) -> None:
+def _require_majority(count: int, total: int, what: str, missing: Sequence[str]) -> None:
     if count * 2 <= total:
-        raise NotNow("NO_MAJORITY", f"{count} of {total} {what}; to conclude takes more than half")
+        why = f"{count} of {total} {what}; to conclude takes more than half"
+        raise NotNow("NO_MAJORITY", why + (f". It lacks {', '.join(missing)}" if missing else ""))
 
 
 def _backers(event: Event, proposal_id: str) -> list[Position]:
-    return [each for each in event.positions if is_affected(each) and each.backs == proposal_id]
+    return [each for each in present(event) if is_affected(each) and each.backs == proposal_id]
 
 
-def _holdouts(event: Event, proposal_id: str) -> list[str]:
-    return _names(each for each in event.positions if each.bound and each.backs != proposal_id)
+def _holdouts(change: EventChange, proposal: Proposal) -> list[str]:
+    names = _names(each for each in present(change.event) if each.bound and each.backs != proposal.proposed.proposal)
+    if names and change.event.rulings_begun and change.level >= NULLIFYING_THE_REST:
+        agreed, periods = agreed_periods(change.event), decode_terms(proposal.proposed.terms)
+        if len(periods) == len(agreed):
+            # Terms that only nullify more cannot touch an exchange that has ruled all its trades.
+            unruled = count_unruled(change.state, change.id, agreed)
+            return [name for name in names if name in unruled]
+    return names
 
 
 def _groups(positions: Iterable[Position], fold: Callable[[str], str]) -> set[str]:

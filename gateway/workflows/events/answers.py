@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, bindparam, select, update
 from sqlmodel import col
 
+from gateway.rules.levels import WHOLE_SHARES
 from gateway.store.db import in_parts
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
@@ -20,9 +21,11 @@ from gateway.wire.trades import TRADE, TradeName
 from gateway.wire.values import check_reason
 from gateway.workflows.events.agreement import settle
 from gateway.workflows.events.change import EventChange, agreed_periods
+from gateway.workflows.events.common_quotes import outline_batches, require_same_effect
 from gateway.workflows.events.drills import binding_rulings
-from gateway.workflows.events.trades import FIGURES, POSITION, shared_by
+from gateway.workflows.events.trades import FIGURES, POSITION, RULED_HERE, shared_by
 from gateway.workflows.events.uploads import batches_of, require_executed
+from gateway.workflows.law import require_level
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, OverLimit, check_count, checking
 from gateway.workflows.registry import applies, decides
 from gateway.workflows.state import Call, Record, State
@@ -36,33 +39,44 @@ _ROWS = select(_ID, _DATE, POSITION, col(SharedTradeRow.content), *FIGURES)
 def decline_event(state: State, call: Call, request: api.DeclineEventRequest) -> list[Record]:
     change = EventChange(state, call, request.event, request.official)
     if is_affected(change.position):
-        raise NotNow("ALREADY_AFFECTED", f"{change.exchange} has shared trades in {change.id}; withdraw them instead")
+        why = f"{change.exchange} has shared trades in {change.id}, so it has answered; unruled ones can be withdrawn"
+        raise NotNow("ALREADY_AFFECTED", why)
     if not change.position.answered:
         _answer(change, change.position.quotes)
     return change.records
 
 
-@decides(api.SealShareRequest, Role.ROLE_EXCHANGE, bulk=True)
+@decides(api.SealShareRequest, Role.ROLE_EXCHANGE, bulk=True, prepare=outline_batches)
 def seal_share(state: State, call: Call, request: api.SealShareRequest) -> list[Record]:
     change = EventChange(state, call, request.event, request.official)
     batches = batches_of(state, change.id, change.exchange)
     named = _named_batches(batches, request.batch_ids)
-    _compare_with_live(change, _staged_trades(state, named), request.correct)
+    staged = _staged_trades(state, named)
+    left_out = _left_out(change, staged) if request.replace_trades else []
+    _compare_with_live(change, staged, request.correct or request.replace_trades)
+    corrected = len(change.removed)
+    change.removed = [*change.removed, *left_out]
+    _require_unruled(change)
+    if request.correct and not request.replace_trades and change.level >= WHOLE_SHARES:
+        _require_same_days(change, staged)
     if change.added:
         # The batch may be from before uploads were checked for it.
         require_executed(state, call, max(change.added, key=lambda row: row.time))
     before = _sealed_quotes(batches)
     after = _quotes_after(batches, request)
-    if not change.added and after == before and change.position.answered:
+    if not change.added and not change.removed and after == before and change.position.answered:
         return []
+    require_same_effect(change, [batches[each] for each in before], [batches[each] for each in after])
     change.keep_private(
         pb.ShareSealed(
             event=change.id,
             exchange=change.exchange,
             official=request.official,
             batch_ids=[batch.batch_id for batch in named],
-            trades_added=len(change.added) - len(change.removed),
-            trades_corrected=len(change.removed),
+            trades_added=len(change.added) - corrected,
+            trades_corrected=corrected,
+            replace_trades=request.replace_trades,
+            trades_removed=len(left_out),
             quotes_added=sum(batches[batch_id].quotes for batch_id in after if batch_id not in before),
             replace_quotes=request.replace_quotes,
         )
@@ -74,14 +88,18 @@ def seal_share(state: State, call: Call, request: api.SealShareRequest) -> list[
 @decides(api.WithdrawTradesRequest, Role.ROLE_EXCHANGE, bulk=True)
 def withdraw_trades(state: State, call: Call, request: api.WithdrawTradesRequest) -> list[Record]:
     change = EventChange(state, call, request.event, request.official)
-    check_count("trades", request.trades, ROWS_MAX)
+    if request.all:
+        require_level(state, WHOLE_SHARES, "withdrawing all trades")
+        if request.trades:
+            raise Invalid("INVALID_REQUEST", "name trades or withdraw all, but not both")
+    else:
+        check_count("trades", request.trades, ROWS_MAX)
     with checking():
         check_reason(request.reason)
-    by_id = defaultdict(list)
-    for row in _live_trades(state, change.id, change.exchange, [name.trade_id for name in request.trades]).values():
-        by_id[row.trade_id].append(row)
-    rows = {row.position: row for row in (_the_trade(change, by_id[name.trade_id], name) for name in request.trades)}
-    change.removed = list(rows.values())
+    unruled = _ROWS.where(shared_by(change.id, change.exchange), ~RULED_HERE).order_by(POSITION).limit(ROWS_MAX)
+    change.removed = state.db.rows(unruled) if request.all else _named_trades(change, request.trades)
+    if not change.removed:
+        return []
     _require_unruled(change)
     for row in change.removed:
         change.keep_private(
@@ -102,6 +120,8 @@ def withdraw_trades(state: State, call: Call, request: api.WithdrawTradesRequest
 def apply_sealed(state: State, entries: Sequence[Recorded[pb.ShareSealed]]) -> None:
     for _, _, _, seal in entries:
         batches = batches_of(state, seal.event, seal.exchange)
+        if seal.replace_trades:
+            state.db.run(update(SharedTradeRow).where(shared_by(seal.event, seal.exchange)).values(live=False))
         for batch in (batches[batch_id] for batch_id in seal.batch_ids if batches[batch_id].trades):
             _make_live(state, seal, batch)
         own = update(BatchRow).where(col(BatchRow.event) == seal.event, col(BatchRow.exchange) == seal.exchange)
@@ -183,20 +203,59 @@ def _compare_with_live(change: EventChange, staged: dict[TradeName, Any], correc
             added.append(row)
         elif fields := _differences(live[name], row):
             if not correct:
-                why = f"{_spell(row)} was shared with another {', '.join(fields)}; share it as a correction"
-                raise NotNow("TRADE_CHANGED", why)
+                why = f"{_spell(row)} was shared with another {', '.join(fields)}"
+                ruled = _ruled_here(change, [row])
+                raise NotNow("TRADE_CHANGED", f"{why}; {ruled or 'share it as a correction, with --correct'}")
             added.append(row)
             removed.append(live[name])
     change.added, change.removed = added, removed
-    _require_unruled(change)
+
+
+def _left_out(change: EventChange, staged: dict[TradeName, Any]) -> list[Any]:
+    """The live trades that a replacement lacks."""
+    require_level(change.state, WHOLE_SHARES, "replacing a share's trades")
+    if not staged:
+        raise Invalid("INVALID_REQUEST", "the batches have no trade to put in place of the others")
+    if change.position.shared.transactions > SEAL_TRADES_MAX:
+        why = f"the limit is {SEAL_TRADES_MAX:,} trades replaced at once; withdraw them all, then share"
+        raise OverLimit("TOO_MANY_ROWS", why)
+    rows = change.state.db.rows(_ROWS.where(shared_by(change.id, change.exchange)))
+    return [row for row in rows if TradeName(row.trade_id, row.trade_date) not in staged]
+
+
+def _require_same_days(change: EventChange, staged: dict[TradeName, Any]) -> None:
+    """The right day's file corrects nothing in the wrong day's, and would be counted beside it."""
+    days = {name.trade_date for name in staged}
+    earlier = set(change.state.db.values(select(_DATE).where(shared_by(change.id, change.exchange)).distinct()))
+    if days and earlier and not days & earlier:
+        why = (
+            f"these trades are of {min(days)} and those shared before are of {max(earlier)}, so none is corrected. "
+            "Use --replace-trades in place of --correct to count only these, or neither to count both"
+        )
+        raise NotNow("NOTHING_TO_CORRECT", why)
+
+
+def _ruled_here(change: EventChange, rows: Sequence[Any]) -> str:
+    """Says which of them has a ruling in this event, if any. One from elsewhere does not rest on the share."""
+    names = [TradeName(row.trade_id, row.trade_date) for row in rows]
+    for name, ruling in sorted(binding_rulings(change.state, change.id, change.exchange, names).items()):
+        if ruling.record.event == change.id:
+            return f"{_spell(name)} was ruled in entry {ruling.entry}, so it must stay as it was shared"
+    return ""
 
 
 def _require_unruled(change: EventChange) -> None:
-    names = [TradeName(row.trade_id, row.trade_date) for row in change.removed]
-    for name, ruling in sorted(binding_rulings(change.state, change.id, change.exchange, names).items()):
-        # One that was ruled elsewhere has had no ruling here to rest on.
-        if ruling.record.event == change.id:
-            raise NotNow("ALREADY_RULED", f"{_spell(name)} was ruled in entry {ruling.entry}, so it cannot change")
+    if why := _ruled_here(change, change.removed):
+        raise NotNow("ALREADY_RULED", why)
+
+
+def _named_trades(change: EventChange, names: Sequence[trade_pb2.TradeName]) -> list[Any]:
+    by_id = defaultdict(list)
+    for row in _live_trades(change.state, change.id, change.exchange, [name.trade_id for name in names]).values():
+        by_id[row.trade_id].append(row)
+    return list(
+        {row.position: row for row in (_the_trade(change, by_id[each.trade_id], each) for each in names)}.values()
+    )
 
 
 def _the_trade(change: EventChange, rows: Sequence[Any], name: trade_pb2.TradeName) -> Any:

@@ -8,6 +8,7 @@ from sqlalchemy import bindparam
 from sqlmodel import col, select
 
 from gateway.rules.event_size import Measure
+from gateway.rules.levels import WITHOUT_THE_REVOKED
 from gateway.rules.terms import Period
 from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
@@ -27,6 +28,7 @@ from gateway.wire.values import check_official
 from gateway.workflows import roster
 from gateway.workflows.events.routers import tell_routers
 from gateway.workflows.events.trades import measure_rows
+from gateway.workflows.law import law_of
 from gateway.workflows.paging import number_in
 from gateway.workflows.refusals import NotFound, NotNow, checking
 from gateway.workflows.registry import applies
@@ -43,6 +45,13 @@ def load_event(state: State, event_id: str) -> Event:
     if content is None or event.opened.event != event_id:
         raise NotFound("NO_SUCH_EVENT", f"there is no event {event_id[:40]!r}")
     return event
+
+
+def neighbours(state: State, event_id: str, reach: int) -> list[Event]:
+    """The events whose numbers are within `reach` of its own, which is among them."""
+    number = _number(event_id) or 0
+    query = select(EventRow.content).where(col(EventRow.number).between(number - reach, number + reach))
+    return list(map(Event.FromString, state.db.values(query)))
 
 
 def mark_revoked(state: State, *events: Event) -> None:
@@ -80,7 +89,11 @@ class EventChange:
         self.added: Sequence[Any] = ()
         self.removed: Sequence[Any] = ()
         if self.event.stage == Stage.STAGE_DROPPED:
-            raise NotNow("EVENT_DROPPED", f"{event_id} was dropped by {self.event.closed.exchange}")
+            closed = self.event.closed
+            raise NotNow("EVENT_DROPPED", f"{event_id} was dropped by {closed.exchange}: {closed.reason}")
+        self.level = law_of(state).level
+        if self.level >= WITHOUT_THE_REVOKED:
+            mark_revoked(state, self.event)
 
     @property
     def position(self) -> Position:
@@ -102,7 +115,10 @@ class EventChange:
 
     def require_open(self) -> None:
         if self.event.stage != Stage.STAGE_OPEN:
-            raise NotNow("EVENT_CLOSED", f"{self.id} was closed by {self.event.closed.exchange}")
+            why = f"{self.id} was closed by {self.event.closed.exchange}, so its terms are final"
+            raise NotNow(
+                "EVENT_CLOSED", f"{why}; exchanges can still share, accept {self.event.agreement.proposal} and rule"
+            )
 
     def publish(self, record: Message) -> None:
         fold(self.event, self.next_entry, self.call.now, record)
@@ -114,7 +130,7 @@ class EventChange:
 
 @applies(
     *(pb.EventOpened, pb.Answered, pb.TermsProposed, pb.Voted),
-    *(pb.TermsAgreed, pb.Determination, pb.RulingsBegun, pb.EventClosed),
+    *(pb.TermsAgreed, pb.Determination, pb.RulingsBegun, pb.DropAsked, pb.EventClosed),
 )
 def apply_to_event(state: State, entries: Sequence[Recorded[Message]]) -> None:
     for entry, time, _, record in entries:
@@ -145,10 +161,13 @@ def fold(event: Event, entry: int, time: int, record: Message) -> None:
             measures = {each.exchange: each.measure for each in record.in_period}
             for position in event.positions:
                 position.in_period.CopyFrom(measures.get(position.exchange, pb.Measure()))
+                position.bound &= position.exchange not in record.revoked
         case pb.Determination():
             event.determination.CopyFrom(record)
         case pb.RulingsBegun():
             event.rulings_begun = True
+        case pb.DropAsked():
+            _place(event, record.member).asks_to_drop = record.reason
         case pb.EventClosed():
             event.closed.CopyFrom(record)
             event.stage = Stage.STAGE_DROPPED if record.dropped else Stage.STAGE_CLOSED
@@ -164,7 +183,7 @@ def _fold_vote(event: Event, entry: int, vote: pb.Voted) -> None:
     for earlier in [each for each in rejections if each.member.exchange == position.exchange]:
         rejections.remove(earlier)
     if vote.accept:
-        position.backs = vote.proposal
+        position.backs, position.asks_to_drop = vote.proposal, ""
         return
     rejections.append(vote)
     if position.backs == vote.proposal:

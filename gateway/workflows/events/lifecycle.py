@@ -3,23 +3,27 @@
 from sqlalchemy import func
 from sqlmodel import select
 
-from gateway.rules.times import format_time
+from gateway.rules.levels import WAYS_OUT
+from gateway.rules.times import for_people
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.roster_pb2 import Role
 from gateway.wire.entries import EXCHANGES
-from gateway.wire.events import DRILL_PREFIX, EVENT_PREFIX
+from gateway.wire.events import DRILL_PREFIX, EVENT_PREFIX, is_affected, is_twin, position_of, present
 from gateway.wire.values import check_official, check_reason
 from gateway.workflows import roster
-from gateway.workflows.events.change import EventChange, agreed_periods, load_event
+from gateway.workflows.events.change import EventChange, agreed_periods, load_event, neighbours
 from gateway.workflows.events.drills import check_pin
 from gateway.workflows.events.routers import tell_routers
 from gateway.workflows.events.trades import count_unruled
-from gateway.workflows.law import law_of
+from gateway.workflows.law import law_of, require_level
 from gateway.workflows.refusals import Denied, NotNow, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.state import Call, Record, State
 from gateway.workflows.tables.events import EventRow
+
+# How many events before and after it are searched for one that makes it a spare.
+TWIN_REACH = 20
 
 
 @decides(api.OpenEventRequest, Role.ROLE_EXCHANGE)
@@ -48,10 +52,14 @@ def close_event(state: State, call: Call, request: api.CloseEventRequest) -> lis
     event = change.event
     if event.stage == pb.Stage.STAGE_CLOSED:
         return []
-    if not change.position.bound:
-        raise NotNow("NOT_BOUND", f"only an exchange that is bound by agreed terms can close {change.id}")
+    if not event.HasField("agreement"):
+        raise NotNow("NOT_BOUND", f"no terms are agreed in {change.id}, so it can be dropped but not closed")
+    bound = [each.exchange for each in present(event) if each.bound]
+    if not change.position.bound and (bound or change.level < WAYS_OUT):
+        why = f"only an exchange that is bound by the agreed terms can close {change.id}: {', '.join(bound) or 'none'}"
+        raise NotNow("NOT_BOUND", why)
     if call.now < (due := event.opened_at + event.opened.answer_period):
-        raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {format_time(due)} to answer {change.id}")
+        raise NotNow("ANSWER_PERIOD_RUNNING", f"the others have until {for_people(due)} to answer {change.id}")
     periods = agreed_periods(event) if event.determination.measure.significant else ()
     unruled = count_unruled(state, change.id, periods)
     change.publish(
@@ -65,17 +73,47 @@ def drop_event(state: State, call: Call, request: api.DropEventRequest) -> list[
     with checking():
         check_reason(request.reason)
     event = load_event(state, request.event)
-    if event.opened.exchange != call.caller.name:
-        raise Denied("NOT_THE_OPENER", f"only {event.opened.exchange}, which opened {request.event}, can drop it")
+    if request.ask:
+        require_level(state, WAYS_OUT, "asking to drop an event")
+    elif event.opened.exchange != call.caller.name:
+        raise Denied("NOT_THE_OPENER", f"only {event.opened.exchange}, which opened {request.event}, can drop it alone")
     if event.stage == pb.Stage.STAGE_DROPPED:
         return []
     change = EventChange(state, call, request.event, request.official)
-    change.require_open()
+    if not request.ask:
+        change.require_open()
     if event.rulings_begun:
-        raise NotNow("RULINGS_BEGUN", f"{change.id} has rulings, so it can be closed but not dropped")
+        raise NotNow("RULINGS_BEGUN", f"{change.id} has rulings, so it cannot be dropped; it ends by being closed")
+    if request.ask:
+        _require_cause(change)
+        if not change.position.asks_to_drop:
+            change.publish(
+                pb.DropAsked(event=change.id, member=change.member, official=request.official, reason=request.reason)
+            )
+        if not _enough_ask(change.event):
+            return change.records
     change.publish(
         pb.EventClosed(
             event=change.id, exchange=change.exchange, official=request.official, dropped=True, reason=request.reason
         )
     )
     return change.records
+
+
+def _require_cause(change: EventChange) -> None:
+    """An alarm gets its answer period, unless its opener has gone or it may be a spare: a twin with no agreed terms."""
+    event, opener = change.event, change.event.opened.exchange
+    due = event.opened_at + event.opened.answer_period
+    if change.call.now >= due or change.exchange == opener or position_of(event, opener).revoked:
+        return
+    has_twin = any(is_twin(event, other) for other in neighbours(change.state, change.id, TWIN_REACH))
+    if event.HasField("agreement") or not has_twin:
+        raise Denied("NOT_THE_OPENER", f"until {for_people(due)} only {opener}, which opened {change.id}, can drop it")
+
+
+def _enough_ask(event: pb.Event) -> bool:
+    everyone = present(event)
+    affected = [each for each in everyone if is_affected(each)]
+    return not affected or any(
+        2 * sum(bool(each.asks_to_drop) for each in group) > len(group) for group in (affected, everyone)
+    )

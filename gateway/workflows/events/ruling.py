@@ -18,7 +18,7 @@ from gateway.v1 import event_service_pb2 as api
 from gateway.v1 import ruling_pb2, trade_pb2
 from gateway.v1.drill_pb2 import DrillRuling
 from gateway.v1.roster_pb2 import Participant, Role
-from gateway.wire.events import agreed_terms, position_of
+from gateway.wire.events import agreed_terms, is_affected, position_of
 from gateway.wire.official_prices import price_fields
 from gateway.wire.trades import TRADE, TradeName, encode_ruling
 from gateway.workflows.events.agreement import accept_terms
@@ -80,7 +80,7 @@ def preview_rulings(
     event = load_event(state, request.event)
     periods = accept_terms(request.terms) if request.HasField("terms") else agreed_periods(event)
     if not periods:
-        raise NotNow("NO_AGREED_TERMS", f"no terms are agreed in {request.event} yet; name the terms to preview")
+        raise _no_terms(event)
     rows, token = _page(state, request.page_token, PAGE_ROWS, shared_by(request.event, caller.name))
     names = [TradeName(row.trade_id, row.trade_date) for row in rows]
     ruled, binds = binding_rulings(state, request.event, caller.name, names), not event.opened.drill
@@ -100,14 +100,26 @@ def waits_for_prices(state: State, event: pb.Event, exchange: str) -> bool:
     return bool(judged) and all(ruling.outcome == ruling_pb2.OUTCOME_NEEDS_PRICE for ruling in judged)
 
 
+def _no_terms(event: pb.Event) -> NotNow:
+    name = event.opened.event
+    if event.stage == pb.STAGE_DROPPED:
+        return NotNow("NO_AGREED_TERMS", f"{name} was dropped with no terms agreed")
+    return NotNow(
+        "NO_AGREED_TERMS", f"no terms are agreed in {name} yet; errata event status {name} says whose move it is"
+    )
+
+
 def _require_ready(change: EventChange, request: api.RuleTradesRequest, periods: Sequence[Period]) -> None:
     event, terms = change.event, agreed_terms(change.event)
     if terms is None:
-        raise NotNow("NO_AGREED_TERMS", f"no terms are agreed in {change.id} yet")
+        raise _no_terms(event)
     if not event.determination.measure.significant:
-        raise NotNow("NOT_SIGNIFICANT", f"{change.id} is not a Significant Market Event; review its trades one by one")
+        why = f"{change.id} is not a Significant Market Event, so its trades are for the desk, on the ordinary grounds"
+        raise NotNow("NOT_SIGNIFICANT", why)
     if not change.position.bound:
-        raise NotNow("NOT_BOUND", f"{change.exchange} must share a trade and accept {terms.proposal} before it rules")
+        steps = ["share a trade"] * (not is_affected(change.position))
+        steps += [f"accept {terms.proposal}"] * (change.position.backs != terms.proposal)
+        raise NotNow("NOT_BOUND", f"{change.exchange} must {' and '.join(steps)} before it rules")
     if request.terms_digest != terms.terms_digest:
         raise Stale("TERMS_CHANGED", f"the terms in force are now {terms.proposal}'s; look again before ruling")
     seen = {share.exchange: share.revision for share in request.shares}

@@ -22,19 +22,21 @@ FIGURES = tuple(
     col(column)
     for column in (SharedTradeRow.time, SharedTradeRow.contracts, SharedTradeRow.penalty, SharedTradeRow.notional)
 )
-NO_STANDING_RULING = ~exists().where(
+_STANDING_RULING = exists().where(
     STANDING,
     col(RulingRow.exchange) == SharedTradeRow.exchange,
     col(RulingRow.trade_id) == SharedTradeRow.trade_id,
     col(RulingRow.trade_date) == SharedTradeRow.trade_date,
 )
-_UNRULED_IN_DRILL = ~exists().where(
+NO_STANDING_RULING = ~_STANDING_RULING
+RULED_IN_DRILL = exists().where(
     col(DrillRulingRow.event) == SharedTradeRow.event,
     col(DrillRulingRow.exchange) == SharedTradeRow.exchange,
     col(DrillRulingRow.trade_id) == SharedTradeRow.trade_id,
     col(DrillRulingRow.trade_date) == SharedTradeRow.trade_date,
 )
-UNRULED = or_(and_(REAL, NO_STANDING_RULING), and_(~REAL, _UNRULED_IN_DRILL))
+UNRULED = or_(and_(REAL, NO_STANDING_RULING), and_(~REAL, ~RULED_IN_DRILL))
+RULED_HERE = or_(_STANDING_RULING.where(col(RulingRow.event) == SharedTradeRow.event), RULED_IN_DRILL)
 
 
 def shared_by(event_id: str, exchange: str) -> ColumnElement[bool]:

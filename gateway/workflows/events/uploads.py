@@ -11,7 +11,7 @@ from sqlmodel import col, select
 from gateway.rules.event_size import WORST_CASE_ADJUSTMENT, size_modified
 from gateway.rules.levels import DATES_IN_ORDER
 from gateway.rules.sessions import OVERNIGHT_EXCHANGE
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people
 from gateway.rules.trade import Trade
 from gateway.store.db import Row, copied
 from gateway.store.entries import read_record, read_request
@@ -64,7 +64,7 @@ def _check_batch(state: State, call: Call, request: api.UploadBatchRequest) -> N
 def require_executed(state: State, call: Call, trade: Any) -> None:
     """`trade` has an id and a time."""
     if trade.time > call.now and law_of(state).level >= DATES_IN_ORDER:
-        why = f"the time of trade {trade.trade_id!r}, {format_time(trade.time)}, is ahead of the gateway's clock"
+        why = f"the time of trade {trade.trade_id!r}, {for_people(trade.time)}, is ahead of the gateway's clock"
         raise Invalid("TIME_IN_FUTURE", why)
 
 

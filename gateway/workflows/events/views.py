@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+from sqlalchemy import and_, func, true
+from sqlalchemy.orm import aliased
 from sqlmodel import col, select
 
 from gateway.rules.event_size import Measure
@@ -12,19 +14,19 @@ from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.trade_pb2 import Trade
-from gateway.wire.events import is_affected
+from gateway.wire.events import is_affected, is_drill
 from gateway.wire.methods import ROWS_MAX
 from gateway.wire.terms import check_span, decode_terms, encode_measure
 from gateway.wire.trades import encode_quote
 from gateway.wire.values import check_time
 from gateway.workflows.events.change import agreed_periods, event_measure, load_event, mark_revoked
 from gateway.workflows.events.quotes import quote_book
-from gateway.workflows.events.trades import POSITION, count_unruled, measure_periods
+from gateway.workflows.events.trades import POSITION, count_unruled, measure_periods, shared_by
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import check_count, checking
 from gateway.workflows.registry import answers
 from gateway.workflows.state import State
-from gateway.workflows.tables.events import LIVE, EventRow, SharedTradeRow
+from gateway.workflows.tables.events import LIVE, REAL, EventRow, SharedTradeRow
 
 EVENTS_PER_PAGE = 50
 NEARBY_QUOTES = 5
@@ -72,6 +74,22 @@ def measure_period(state: State, caller: Participant, request: api.MeasurePeriod
         measure=encode_measure(sum(measures.values(), Measure())),
         exchanges=[pb.ExchangeMeasure(exchange=name, measure=encode_measure(each)) for name, each in measures.items()],
     )
+
+
+@answers(api.GetShareRequest, Role.ROLE_EXCHANGE)
+def get_share(state: State, caller: Participant, request: api.GetShareRequest) -> api.GetShareResponse:
+    load_event(state, request.event)
+    row, here, response = SharedTradeRow, aliased(SharedTradeRow), api.GetShareResponse()
+    days = select(row.trade_date, func.count()).where(shared_by(request.event, caller.name)).group_by(row.trade_date)
+    for day, count in sorted(map(tuple, state.db.rows(days))):
+        response.by_trade_date.add(name=day, trades=count)
+    same = and_(*(getattr(here, name) == getattr(row, name) for name in ("exchange", "trade_id", "trade_date")))
+    twins = select(row.event, func.count()).join(here, same).where(LIVE, REAL, row.event != request.event)
+    twins = twins.where(col(here.live) == true(), here.event == request.event, here.exchange == caller.name)
+    for other, count in [] if is_drill(request.event) else sorted(map(tuple, state.db.rows(twins.group_by(row.event)))):
+        if load_event(state, other).stage != pb.STAGE_DROPPED:
+            response.by_other_event.add(name=other, trades=count)
+    return response
 
 
 @answers(api.ListPrintsRequest, *_READERS)

@@ -6,6 +6,7 @@ from sqlalchemy import or_
 from sqlmodel import col, select
 
 from gateway.rules.checks import QUANTITY_MAX
+from gateway.rules.levels import WAYS_OUT
 from gateway.rules.ruling import Ground
 from gateway.rules.text import text_problem
 from gateway.store.entries import read_records
@@ -22,6 +23,7 @@ from gateway.workflows.checks import (
     require_past,
     storable,
 )
+from gateway.workflows.law import require_level
 from gateway.workflows.linkage.answers import ENTRY, LinkageFilingRow, audience_of, execution_of, filings_of
 from gateway.workflows.paging import next_token, position_after
 from gateway.workflows.refusals import Denied, Invalid, NotFound, NotNow, check_count, checking
@@ -75,6 +77,25 @@ def decline_linkage_filings(state: State, call: Call, request: pb.DeclineLinkage
         raise NotNow("ALREADY_RULED", f"linkage filing {ruled[0]} was answered with a ruling")
     return [
         Record(pb.LinkageFilingAnswered(linkage_filing=each.entry, declined=request.reason), audience_of(each.record))
+        for each in read_records(state.db, [row.entry for row in rows if not row.declined], pb.LinkageFiled)
+    ]
+
+
+@decides(pb.WithdrawLinkageFilingsRequest, Role.ROLE_EXCHANGE, Role.ROLE_ROUTER)
+def withdraw_linkage_filings(state: State, call: Call, request: pb.WithdrawLinkageFilingsRequest) -> list[Record]:
+    require_level(state, WAYS_OUT, "withdrawing a linkage filing")
+    require_official(request.official, request.reason)
+    check_count("filings", request.linkage_filings, RULINGS_MAX)
+    name, table = call.caller.name, LinkageFilingRow
+    own = select(table).where(or_(col(table.filer) == name, col(table.routed_from) == name))
+    rows = state.db.rows(own.where(ENTRY.in_(storable(request.linkage_filings))).order_by(ENTRY))
+    if unknown := set(request.linkage_filings).difference(row.entry for row in rows):
+        raise NotFound("NO_SUCH_FILING", f"no linkage filing {min(unknown)} was made by or for {name}")
+    if ruled := [row.entry for row in rows if row.answer is not None and not row.declined]:
+        raise NotNow("ALREADY_RULED", f"linkage filing {ruled[0]} was answered with a ruling")
+    answer = partial(pb.LinkageFilingAnswered, declined=f"Withdrawn by {name}: {request.reason}", withdrawn_by=name)
+    return [
+        Record(answer(linkage_filing=each.entry), audience_of(each.record))
         for each in read_records(state.db, [row.entry for row in rows if not row.declined], pb.LinkageFiled)
     ]
 

@@ -26,6 +26,7 @@ _LEFT_OUT = {
     "DrillRuling",
     "Answered",
     "RulingsBegun",
+    "DropAsked",
     "PageRuled",
     "FilingRuled",
 }
