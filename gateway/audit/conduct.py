@@ -10,6 +10,7 @@ from gateway.store.db import Db
 from gateway.store.entries import read_record, read_records
 from gateway.v1 import event_pb2
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
+from gateway.v1.correction_pb2 import PriceRetracted
 from gateway.v1.desk_pb2 import TradeFiled
 from gateway.v1.follow_up_pb2 import DutyDone
 from gateway.v1.ruling_pb2 import (
@@ -22,6 +23,9 @@ from gateway.v1.ruling_pb2 import (
     Ruling,
 )
 from gateway.v1.trade_pb2 import Trade
+from gateway.views.records import fields_of
+from gateway.wire.effects import effect_of
+from gateway.wire.official_prices import price_in_words
 from gateway.wire.trades import name_of
 from gateway.wording import counted
 from gateway.workflows.mends import made_from
@@ -50,6 +54,13 @@ class Conduct:
                     self._dated(entry, [record.ruling], record.received_at, "An appeal of")
                 case DutyDone() if record.duty in (DUTY_NOTIFY_BUYER, DUTY_NOTIFY_SELLER) and record.done_at < time:
                     self._dated(entry, record.rulings, record.done_at, "A party's notification of")
+                case AppealDecided() if record.heard_outside:
+                    message = f"The appeal of ruling {record.ruling} was heard outside: {record.heard_outside}"
+                    self._add("appeal_heard_outside", self._about_appeal(record.ruling), entry, message)
+                case PriceRetracted():
+                    wrong, right = price_in_words(record.price), price_in_words(record.replacement)
+                    message = f"The published {wrong} for {record.price.series} was retracted, and replaced by {right}."
+                    self._add("price_retracted", About(record.exchange, record.event), entry, message)
                 case AppealDecided() if record.HasField("due_at") and time > record.due_at:
                     message = f"The appeal of ruling {record.ruling} was decided {_late(time, record.due_at)}."
                     self._add("late_appeal_decision", self._about_appeal(record.ruling), entry, message)
@@ -67,8 +78,13 @@ class Conduct:
                     self._add("closed_unruled", About(record.exchange, record.event), entry, message)
 
     def _ruling(self, entry: int, time: Nanos, ruling: Ruling) -> None:
+        if ruling.HasField("correction") and not ruling.correction.voids:
+            self._corrected(entry, ruling)
+        if ruling.overrides_event:
+            message = f"{ruling.official} set aside the agreed terms for trade {ruling.trade.trade_id}."
+            self._add("terms_overridden", _about(ruling.trade, ruling.overrides_event), entry, message)
         if ruling.HasField("departure"):
-            ruled = _effect(Effect(outcome=ruling.outcome, adjusted_price=ruling.adjusted_price))
+            ruled = _effect(effect_of(ruling))
             message = (
                 f"{ruling.official} ruled trade {ruling.trade.trade_id} otherwise than the evidence computes "
                 f"(ruled: {ruled}; computed: {_effect(ruling.departure.computed)}): {ruling.departure.reason}"
@@ -80,6 +96,27 @@ class Conduct:
         if ruling.HasField("due_at") and time > ruling.due_at and ruling.source != SOURCE_PANEL:
             message = f"Trade {ruling.trade.trade_id} was ruled {_late(time, ruling.due_at)}."
             self._add("late_ruling", _about(ruling.trade, ruling.event), entry, message)
+
+    def _corrected(self, entry: int, ruling: Ruling) -> None:
+        correction = ruling.correction
+        wrong = read_record(self._db, correction.corrects, Ruling).record
+        before, after = fields_of(wrong.trade), fields_of(ruling.trade)
+        changes = [
+            f"{name} {before.get(name, 'empty')} to {after.get(name, 'empty')}"
+            for name in correction.mended
+            if name in before | after
+        ]
+        if wrong.theoretical_price != ruling.theoretical_price:
+            changes.append(
+                f"Theoretical Price {dollars(wrong.theoretical_price)} to {dollars(ruling.theoretical_price)}"
+            )
+        changes.append(f"was {_effect(effect_of(wrong))}, is now {_effect(effect_of(ruling))}")
+        message = (
+            f"{ruling.official} corrected ruling {correction.corrects} on trade {ruling.trade.trade_id} "
+            f"({'; '.join(changes)}), and {correction.confirmed_by} confirmed. "
+            f"That is no appeal, and the rule does not provide for it. The reason: {correction.reason}"
+        )
+        self._add("corrected_ruling", _about(ruling.trade, ruling.event), entry, message)
 
     def _dated(self, entry: int, rulings: Sequence[int], time: Nanos, what: str) -> None:
         for index, made_at, _, ruling in read_records(self._db, rulings, Ruling):

@@ -13,6 +13,7 @@ from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
 
 # In the scratch database, so that memory does not grow with the ledger. No gateway has this table.
 _CREATE = "CREATE TABLE price_used (event, series, lookup_time, side, exchange, price, entry)"
+_FORGET = "DELETE FROM price_used WHERE (event, series, lookup_time, exchange) = (?, ?, ?, ?)"
 _DIFFERING = text("""
     SELECT event, series, lookup_time, exchange, price, min(entry) AS entry FROM price_used
     WHERE (event, series, lookup_time, side) IN (
@@ -29,6 +30,14 @@ class DifferingPrices:
 
     def observe(self, step: Step) -> None:
         used: dict[tuple[object, ...], int] = {}
+        mended = {
+            (each.event, each.trade.series, each.lookup_time, each.trade.exchange)
+            for _, _, _, each in step.entries
+            if isinstance(each, Ruling) and each.event and each.correction.mended == ["theoretical_price"]
+        }
+        for lookup in mended:
+            # The correction is a finding of its own, and only the right price is compared.
+            self._connection.exec_driver_sql(_FORGET, lookup)
         for entry, _, _, record in step.entries:
             if isinstance(record, Ruling) and record.event and record.HasField("theoretical_price"):
                 trade, price = record.trade, record.theoretical_price

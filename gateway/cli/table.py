@@ -18,7 +18,7 @@ class Group(NamedTuple):
 
 
 _EVENT = ("event.answering", "event.viewing", "event.comparing", "event.agreeing", "event.pricing", "event.ruling")
-_DESK = ("desk.filing", "desk.queue", "desk.viewing", "desk.steps", "desk.ruling")
+_DESK = ("desk.filing", "desk.queue", "desk.viewing", "desk.steps", "desk.ruling", "desk.correcting", "desk.fees")
 _FOLLOW_UP = ("desk.follow_up", "desk.telling")
 
 SECTIONS: dict[str, dict[str, Command | Group]] = {
@@ -32,7 +32,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
     },
     "For an exchange's Officials": {
         "event": Group("Settle a Significant Market Event with other exchanges.", _EVENT),
-        "desk": Group("Review your own trades: file, price and rule.", _DESK),
+        "desk": Group("Review your own trades: file, price, rule and correct.", _DESK),
         "appeal": Group("Record appeals, and panels' decisions.", ("desk.appeals",)),
         "followup": Group("Carry rulings out: tell the parties, tape and clearing.", _FOLLOW_UP),
         "facts": Group("Record halts and the other facts that rulings turn on.", ("desk.facts",)),

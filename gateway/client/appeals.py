@@ -65,9 +65,16 @@ class Appeals:
 
     def conclude(self, rulings: Sequence[int], reason: str, result: Motion | None = None) -> list[pb.AppealDecided]:
         """Records how a further appeal ended. With no result, the rulings were upheld."""
+        return self._end(rulings, reason, result, outside=False)
+
+    def record(self, rulings: Sequence[int], reason: str, result: Motion | None = None) -> list[pb.AppealDecided]:
+        """The same for any appeal heard outside the gateway, with no request. Returns those not recorded already."""
+        return self._end(rulings, reason, result, outside=True)
+
+    def _end(self, rulings: Sequence[int], reason: str, result: Motion | None, outside: bool) -> list[pb.AppealDecided]:
         decided: list[pb.AppealDecided] = []
         for part in in_requests(rulings):
-            request = pb.ConcludeAppealRequest(rulings=part, result=_encoded(result), reason=reason)
+            request = pb.ConcludeAppealRequest(rulings=part, result=_encoded(result), reason=reason, outside=outside)
             decided += self.client.write(request, pb.ConcludeAppealResponse).decided
         return decided
 

@@ -33,7 +33,12 @@ class OpenClaims:
         """For those that wait for a price, which must be of one series. A trade that is named may be priced again."""
         wanted = [claim for claim in self.claims if self._takes_price(claim)]
         if (series := len({claim.filed.trade.series for claim in wanted})) != 1:
-            advice = "name trades with --trade, or give --prices" if series else "the quotes decide"
+            idle = (
+                "the quotes decide"
+                if self.claims
+                else "no claim is open. To mend a ruling's price, use errata desk correct"
+            )
+            advice = "name trades with --trade, or give --prices" if series else idle
             raise BadInput(f"{series:,} series in {self.filing} need a price: {advice}")
         return self.desk.price([claim.claim for claim in wanted], price, basis, provider=provider)
 
@@ -63,8 +68,9 @@ class OpenClaims:
         return self.desk.extend(late, reason)
 
     def override(self, reason: str) -> int:
-        """For those that are named, or else those that wait for an event."""
-        return self.desk.override([each.claim for each in self.claims if self._named or each.waits_for], reason)
+        """For those that are named, or else those that wait for an event or go by its terms."""
+        held = [each.claim for each in self.claims if self._named or each.waits_for or each.proposed.event]
+        return self.desk.override(held, reason)
 
     def confirm(self, by: Side, how: str) -> int:
         # The gateway refuses this too, but only from level 2 and within one request.

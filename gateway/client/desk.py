@@ -97,6 +97,10 @@ class Desk:
                 proposed = RulingState(ruling=claim.proposed) if claim.HasField("proposed") else None
                 yield claim, recorded.get(claim.ruling, proposed)
 
+    def deadline(self, filing: str) -> Nanos | None:
+        """The earliest of its claims' deadlines to file."""
+        return min((claim.filing_deadline for claim, _ in self.preview(filing) if claim.filing_deadline), default=None)
+
     def price(self, claims: Iterable[int], price: Given, basis: str, *, provider: bool = False) -> int:
         """Sets Theoretical Price: one price, or a bid and an ask. Each step returns how many claims it changed."""
         return self._each(claims, price_step(price, provider), basis)

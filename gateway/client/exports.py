@@ -4,6 +4,7 @@ from gateway.client.appeals import Appeals
 from gateway.client.claims import OpenClaims
 from gateway.client.client import Client
 from gateway.client.clock import Clock
+from gateway.client.corrections import Corrections
 from gateway.client.desk import Desk
 from gateway.client.entries import Entries
 from gateway.client.errors import Forked, InDoubt, Refused
@@ -34,8 +35,8 @@ from gateway.wire.notices import Notice
 from gateway.wire.stated import RoutedFill, Stated
 
 __all__ = [
-    "Adoptions", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures", "Criteria",
-    "Desk", "Entries",
+    "Adoptions", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures", "Corrections",
+    "Criteria", "Desk", "Entries",
     "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings",
     "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions",
     "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable", "Watch",

@@ -8,9 +8,10 @@ from datetime import date
 from gateway.client.appeals import Appeals
 from gateway.client.client import Client
 from gateway.client.desk import in_requests
+from gateway.client.errors import Refused
 from gateway.errors import BadInput
 from gateway.rules.prices import Money
-from gateway.rules.times import Nanos
+from gateway.rules.times import TIME_MAX, TIME_MIN, Nanos
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, Duty, RulingState
@@ -92,6 +93,28 @@ class FollowUp:
     def fees(self, firm: str = "") -> Iterator[pb.Fee]:
         for page in self.client.pages(pb.ListFeesRequest(firm=firm), pb.ListFeesResponse):
             yield from page.fees
+
+    def statement(
+        self, firm: str = "", start: Nanos = TIME_MIN, end: Nanos = TIME_MAX, *, unbilled: bool = False
+    ) -> list[pb.Fee]:
+        """The fees charged in that time. With them, whatever their time, the refunds due of those billed and lifted."""
+        fees = [
+            f for f in self.fees(firm) if start <= f.charged_at < end and not (unbilled and f.HasField("billed_at"))
+        ]
+        try:
+            pages = list(self.client.pages(pb.ListFeesRequest(firm=firm, refunds=True), pb.ListFeesResponse))
+        except Refused as refusal:
+            # A gateway of the first release has billed nothing.
+            if refusal.reason != "UNKNOWN_FIELD":
+                raise
+            return list(self.fees(firm))
+        return [*fees, *(refund for page in pages for refund in page.fees)]
+
+    def bill(self, fees: Sequence[int], reference: str) -> int:
+        """Marks fees as billed and refunds as made, each by its `entry`. Returns how many were not marked already."""
+        requests = (pb.MarkBilledRequest(fees=part, reference=reference) for part in in_requests(fees))
+        marked = [self.client.write(request, pb.MarkBilledResponse).billed for request in requests]
+        return sum(len(each.fees) + len(each.refunds) for each in marked)
 
     def trades_of(self, firm: str, day: date | None = None) -> list[MemberTrade]:
         """The firm's trades that are ruled or pending, oldest first."""

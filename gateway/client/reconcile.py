@@ -39,7 +39,10 @@ def reconcile(fills: Sequence[Fill], notices: Iterable[Notice]) -> Reconciled:
     """`notices` are in order, as `Linkage.follow` gives them."""
     histories: dict[_Key, list[Notice]] = defaultdict(list)
     for notice in notices:
-        histories[notice.exchange, notice.trade_date, notice.trade_id].append(notice)
+        history = histories[notice.exchange, notice.trade_date, notice.trade_id]
+        if history and history[-1].voids:
+            history.clear()
+        history.append(notice)
     booked, dates = _fills_by_trade(fills, histories), {fill.trade_date for fill in fills}
     found = [_compare(history, booked[key]) for key, history in histories.items() if key[1] in dates or booked[key]]
     unmatched = len(fills) - sum(map(len, booked.values()))
@@ -91,6 +94,9 @@ def _compare(history: list[Notice], fills: list[Fill]) -> Disagreement | None:
 
 def _problem(history: list[Notice], fills: list[Fill], lots: tuple[Lot, ...]) -> Problem | None:
     notice = history[-1]
+    if notice.voids:
+        # The fill may never have been this reader's, and the notice's details are wrong.
+        return "not_applied" if fills and notice.before != notice.after and lots == _by_price(notice.before) else None
     if lots != _by_price(notice.after):
         if any(lots == _by_price(each.before) for each in history):
             return "not_applied"

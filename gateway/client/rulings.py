@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from google.protobuf.message import Message
 
 from gateway.client.client import Client
+from gateway.client.errors import Refused
 from gateway.errors import BadInput
 from gateway.rules.times import Nanos
 from gateway.v1 import ruling_service_pb2 as pb
@@ -71,8 +72,16 @@ class Rulings:
     def story(self, trade_id: str, *, exchange: str = "", trade_date: str = "") -> list[StoryStep]:
         """Every entry that bears on one trade, in order, each checked against a signed checkpoint."""
         steps = []
-        request = GetStoryRequest(exchange=exchange, trade_id=trade_id, trade_date=trade_date)
-        for page in self.client.pages(request, GetStoryResponse):
+        request = GetStoryRequest(exchange=exchange, trade_id=trade_id, trade_date=trade_date, takes_unknown_types=True)
+        try:
+            pages = list(self.client.pages(request, GetStoryResponse))
+        except Refused as refusal:
+            # A gateway of the first release does not know the field, and has no later types to send.
+            if refusal.reason != "UNKNOWN_FIELD":
+                raise
+            request.takes_unknown_types = False
+            pages = list(self.client.pages(request, GetStoryResponse))
+        for page in pages:
             checkpoint = self.client.trust.accept(page.checkpoint)
             for step in page.steps:
                 recorded = self.client.check_entry(step.entry.entry, step.entry.inclusion_proof, checkpoint)

@@ -8,8 +8,10 @@ from gateway.store.log import Head, Log
 from gateway.v1.backlog_pb2 import EventAnnounced
 from gateway.v1.clock_pb2 import ClockMended
 from gateway.v1.command_pb2 import Command
+from gateway.v1.correction_pb2 import PriceCorrected, PriceRetracted
 from gateway.v1.event_pb2 import DropAsked
 from gateway.v1.firm_notice_pb2 import NoticesSealed
+from gateway.v1.follow_up_pb2 import FeesBilled
 from gateway.v1.ledger_service_pb2 import EntryFilter, EntryPage
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import open_entry, record_type, type_url
@@ -25,7 +27,16 @@ from ledger.v1.entry_pb2 import Entry
 _PROOF_BYTES = 1200
 _FETCH_ROWS = 250
 # The first release's client stops at a record that it cannot open. An export reads without proofs, and gets them all.
-_LATER = (*LAW_RECORDS, ClockMended, DropAsked, EventAnnounced, NoticesSealed)
+_LATER = (
+    *LAW_RECORDS,
+    ClockMended,
+    DropAsked,
+    EventAnnounced,
+    NoticesSealed,
+    PriceRetracted,
+    PriceCorrected,
+    FeesBilled,
+)
 LATER_TYPES = frozenset(type_url(kind.DESCRIPTOR.full_name) for kind in _LATER)
 
 

@@ -53,6 +53,12 @@ def read_quoted_trades(path: Files, options: ReadOptions = DEFAULTS) -> tuple[li
     return [report.trade for report in reports], [report.quote for report in reports if report.quote]
 
 
+def has_quotes(path: Files, options: ReadOptions = DEFAULTS) -> bool:
+    """Whether the first file has a bid and an ask beside each trade."""
+    sheet = next(sheets(path, _layout(), options))
+    return "bid" in sheet and "ask" in sheet
+
+
 def write_trades(path: Path | str, trades: Iterable[Trade]) -> None:
     write_records(path, Trade, trades)
 

@@ -27,12 +27,12 @@ class Evidence:
         trades = [t._replace(next_day=True) if is_evening(t.exchange, t.time) else t for t in self.trades]
         if isinstance(self.quotes, QuoteBook):
             return judge(trades, self.quotes)
-        times, book = _momentary_quotes(trades, self.quotes)
+        times, book = momentary_quotes(trades, self.quotes)
         moved = [trade._replace(time=time) for trade, time in zip(trades, times, strict=True)]
         return [_restored(*each, law) for each in zip(judge(moved, book), trades, self.quotes, strict=True)]
 
 
-def _momentary_quotes(trades: Sequence[Trade], quotes: Sequence[Quote]) -> tuple[list[Nanos], QuoteBook]:
+def momentary_quotes(trades: Sequence[Trade], quotes: Sequence[Quote]) -> tuple[list[Nanos], QuoteBook]:
     """A book in which each quote stands for just the nanosecond before its trade, since no more is known of it.
 
     Trades that share a timestamp but not a quote are set a nanosecond apart, so that each finds its own.

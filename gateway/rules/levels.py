@@ -42,6 +42,14 @@ DATES_IN_ORDER = 2
 ROUTERS_TOLD = 2
 # One entry seals a page of firms' notices.
 SEALED_NOTICES = 2
+# An exchange may mend its own ruling, and a published price that changes is retracted.
+CORRECTIONS = 2
+# The result of an appeal that was heard outside the gateway may be recorded at any exchange.
+OUTSIDE_APPEALS = 2
+# (e)(3): at a bound exchange, the desk goes by an event's terms for a trade inside an agreed period.
+TERMS_BIND_THE_DESK = 2
+# A fee may be marked as billed.
+BILLED_FEES = 2
 
 # No event waits for a revoked exchange, and a revoked name can be enrolled again to mend it.
 WITHOUT_THE_REVOKED = 2

@@ -235,6 +235,7 @@ class AppealDecided(_message.Message):
     FEE_FIELD_NUMBER: _builtins.int
     DUE_AT_FIELD_NUMBER: _builtins.int
     CHARGED_FIELD_NUMBER: _builtins.int
+    HEARD_OUTSIDE_FIELD_NUMBER: _builtins.int
     ruling: _builtins.int
     exchange: _builtins.str
     official: _builtins.str
@@ -247,6 +248,8 @@ class AppealDecided(_message.Message):
     fee: _builtins.int
     """Owed by each appellant at level 1, and from level 2 by each of `charged`."""
     due_at: _builtins.int
+    heard_outside: _builtins.str
+    """For an appeal that was heard outside the gateway with no request here: who decided and when."""
     @_builtins.property
     def members(self) -> _containers.RepeatedCompositeFieldContainer[Global___PanelMember]: ...
     @_builtins.property
@@ -268,10 +271,11 @@ class AppealDecided(_message.Message):
         fee: _builtins.int | None = ...,
         due_at: _builtins.int | None = ...,
         charged: _abc.Iterable[Global___ChargedAppeal] | None = ...,
+        heard_outside: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_due_at", b"_due_at", "_fee", b"_fee", "_new_ruling", b"_new_ruling", "due_at", b"due_at", "fee", b"fee", "motion", b"motion", "new_ruling", b"new_ruling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_due_at", b"_due_at", "_fee", b"_fee", "_new_ruling", b"_new_ruling", "charged", b"charged", "due_at", b"due_at", "exchange", b"exchange", "explanation", b"explanation", "fee", b"fee", "members", b"members", "motion", b"motion", "new_ruling", b"new_ruling", "official", b"official", "panel", b"panel", "ruling", b"ruling", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_due_at", b"_due_at", "_fee", b"_fee", "_new_ruling", b"_new_ruling", "charged", b"charged", "due_at", b"due_at", "exchange", b"exchange", "explanation", b"explanation", "fee", b"fee", "heard_outside", b"heard_outside", "members", b"members", "motion", b"motion", "new_ruling", b"new_ruling", "official", b"official", "panel", b"panel", "ruling", b"ruling", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__due_at: _TypeAlias = _typing.Literal["due_at"]  # noqa: Y015
     _WhichOneofArgType__due_at: _TypeAlias = _typing.Literal["_due_at", b"_due_at"]  # noqa: Y015
@@ -546,9 +550,12 @@ class ConcludeAppealRequest(_message.Message):
     RULINGS_FIELD_NUMBER: _builtins.int
     RESULT_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    OUTSIDE_FIELD_NUMBER: _builtins.int
     official: _builtins.str
     reason: _builtins.str
     """Who decided and when, or the decision's reference."""
+    outside: _builtins.bool
+    """Any appeal that was heard outside the gateway, at any exchange. It needs no request, and ends any that is open."""
     @_builtins.property
     def header(self) -> _command_pb2.RequestHeader: ...
     @_builtins.property
@@ -565,10 +572,11 @@ class ConcludeAppealRequest(_message.Message):
         rulings: _abc.Iterable[_builtins.int] | None = ...,
         result: Global___Motion | None = ...,
         reason: _builtins.str = ...,
+        outside: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "result", b"result"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "official", b"official", "reason", b"reason", "result", b"result", "rulings", b"rulings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "official", b"official", "outside", b"outside", "reason", b"reason", "result", b"result", "rulings", b"rulings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -194,7 +194,7 @@ class Step(_message.Message):
     extend: _builtins.bool
     """Extends the time to file."""
     override: _builtins.bool
-    """Lets the claim be ruled although its trade is in an open event."""
+    """Lets the claim be ruled on its own ground although its trade is in an open event, or in an agreed period."""
     confirm: _trade_pb2.Side.ValueType
     """A party confirms a mutual agreement."""
     permit: _builtins.bool
@@ -305,6 +305,7 @@ class ClaimState(_message.Message):
     OUTCOME_FIELD_NUMBER: _builtins.int
     WAITS_FOR_FIELD_NUMBER: _builtins.int
     PROPOSED_FIELD_NUMBER: _builtins.int
+    FILING_DEADLINE_FIELD_NUMBER: _builtins.int
     claim: _builtins.int
     entered_at: _builtins.int
     overridden: _builtins.bool
@@ -314,6 +315,8 @@ class ClaimState(_message.Message):
     outcome: _ruling_pb2.Outcome.ValueType
     waits_for: _builtins.str
     """The open event that it waits for."""
+    filing_deadline: _builtins.int
+    """In a preview: the last instant to file it, where its ground has one."""
     @_builtins.property
     def filed(self) -> Global___TradeFiled:
         """Its trade reflects the steps taken since."""
@@ -337,13 +340,19 @@ class ClaimState(_message.Message):
         outcome: _ruling_pb2.Outcome.ValueType = ...,
         waits_for: _builtins.str = ...,
         proposed: _ruling_pb2.Ruling | None = ...,
+        filing_deadline: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_ruling", b"_ruling", "filed", b"filed", "price_source", b"price_source", "proposed", b"proposed", "ruling", b"ruling"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_filing_deadline", b"_filing_deadline", "_ruling", b"_ruling", "filed", b"filed", "filing_deadline", b"filing_deadline", "price_source", b"price_source", "proposed", b"proposed", "ruling", b"ruling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ruling", b"_ruling", "claim", b"claim", "entered_at", b"entered_at", "filed", b"filed", "outcome", b"outcome", "overridden", b"overridden", "price_source", b"price_source", "proposed", b"proposed", "ruling", b"ruling", "waits_for", b"waits_for", "withdrawn", b"withdrawn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_filing_deadline", b"_filing_deadline", "_ruling", b"_ruling", "claim", b"claim", "entered_at", b"entered_at", "filed", b"filed", "filing_deadline", b"filing_deadline", "outcome", b"outcome", "overridden", b"overridden", "price_source", b"price_source", "proposed", b"proposed", "ruling", b"ruling", "waits_for", b"waits_for", "withdrawn", b"withdrawn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__filing_deadline: _TypeAlias = _typing.Literal["filing_deadline"]  # noqa: Y015
+    _WhichOneofArgType__filing_deadline: _TypeAlias = _typing.Literal["_filing_deadline", b"_filing_deadline"]  # noqa: Y015
     _WhichOneofReturnType__ruling: _TypeAlias = _typing.Literal["ruling"]  # noqa: Y015
     _WhichOneofArgType__ruling: _TypeAlias = _typing.Literal["_ruling", b"_ruling"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__filing_deadline) -> _WhichOneofReturnType__filing_deadline | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ruling) -> _WhichOneofReturnType__ruling | None: ...
 
 Global___ClaimState: _TypeAlias = ClaimState  # noqa: Y015

@@ -290,6 +290,10 @@ class Fee(_message.Message):
     FIRM_FIELD_NUMBER: _builtins.int
     AMOUNT_FIELD_NUMBER: _builtins.int
     PARAGRAPH_FIELD_NUMBER: _builtins.int
+    ENTRY_FIELD_NUMBER: _builtins.int
+    CHARGED_AT_FIELD_NUMBER: _builtins.int
+    BILLED_AT_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
     exchange: _builtins.str
     ruling: _builtins.int
     trade_id: _builtins.str
@@ -298,6 +302,12 @@ class Fee(_message.Message):
     """Empty if the trade does not say who filed."""
     amount: _builtins.int
     paragraph: _builtins.str
+    entry: _builtins.int
+    """The ledger index and time of the ruling that charged it, or of the appeal that was lost."""
+    charged_at: _builtins.int
+    billed_at: _builtins.int
+    reference: _builtins.str
+    """Such as an invoice's number."""
     def __init__(
         self,
         *,
@@ -308,14 +318,111 @@ class Fee(_message.Message):
         firm: _builtins.str = ...,
         amount: _builtins.int = ...,
         paragraph: _builtins.str = ...,
+        entry: _builtins.int = ...,
+        charged_at: _builtins.int = ...,
+        billed_at: _builtins.int | None = ...,
+        reference: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_billed_at", b"_billed_at", "billed_at", b"billed_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_billed_at", b"_billed_at", "amount", b"amount", "billed_at", b"billed_at", "charged_at", b"charged_at", "entry", b"entry", "exchange", b"exchange", "firm", b"firm", "paragraph", b"paragraph", "reference", b"reference", "ruling", b"ruling", "trade_date", b"trade_date", "trade_id", b"trade_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__billed_at: _TypeAlias = _typing.Literal["billed_at"]  # noqa: Y015
+    _WhichOneofArgType__billed_at: _TypeAlias = _typing.Literal["_billed_at", b"_billed_at"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__billed_at) -> _WhichOneofReturnType__billed_at | None: ...
+
+Global___Fee: _TypeAlias = Fee  # noqa: Y015
+
+@_typing.final
+class FeesBilled(_message.Message):
+    """Record."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXCHANGE_FIELD_NUMBER: _builtins.int
+    FEES_FIELD_NUMBER: _builtins.int
+    REFUNDS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    exchange: _builtins.str
+    reference: _builtins.str
+    official: _builtins.str
+    @_builtins.property
+    def fees(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Each is a Fee's `entry`."""
+
+    @_builtins.property
+    def refunds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        exchange: _builtins.str = ...,
+        fees: _abc.Iterable[_builtins.int] | None = ...,
+        refunds: _abc.Iterable[_builtins.int] | None = ...,
+        reference: _builtins.str = ...,
+        official: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount", b"amount", "exchange", b"exchange", "firm", b"firm", "paragraph", b"paragraph", "ruling", b"ruling", "trade_date", b"trade_date", "trade_id", b"trade_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchange", b"exchange", "fees", b"fees", "official", b"official", "reference", b"reference", "refunds", b"refunds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Fee: _TypeAlias = Fee  # noqa: Y015
+Global___FeesBilled: _TypeAlias = FeesBilled  # noqa: Y015
+
+@_typing.final
+class MarkBilledRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    FEES_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    official: _builtins.str
+    reference: _builtins.str
+    @_builtins.property
+    def header(self) -> _command_pb2.RequestHeader: ...
+    @_builtins.property
+    def fees(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        header: _command_pb2.RequestHeader | None = ...,
+        official: _builtins.str = ...,
+        fees: _abc.Iterable[_builtins.int] | None = ...,
+        reference: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fees", b"fees", "header", b"header", "official", b"official", "reference", b"reference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkBilledRequest: _TypeAlias = MarkBilledRequest  # noqa: Y015
+
+@_typing.final
+class MarkBilledResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    BILLED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _entry_pb2.Receipt: ...
+    @_builtins.property
+    def billed(self) -> Global___FeesBilled: ...
+    def __init__(
+        self,
+        *,
+        receipt: _entry_pb2.Receipt | None = ...,
+        billed: Global___FeesBilled | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["billed", b"billed", "receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["billed", b"billed", "receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkBilledResponse: _TypeAlias = MarkBilledResponse  # noqa: Y015
 
 @_typing.final
 class ListFeesRequest(_message.Message):
@@ -323,17 +430,21 @@ class ListFeesRequest(_message.Message):
 
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     FIRM_FIELD_NUMBER: _builtins.int
+    REFUNDS_FIELD_NUMBER: _builtins.int
     page_token: _builtins.str
     firm: _builtins.str
+    refunds: _builtins.bool
+    """Instead, those that were billed and then lifted, and are yet to be refunded. Their amounts are negative."""
     def __init__(
         self,
         *,
         page_token: _builtins.str = ...,
         firm: _builtins.str = ...,
+        refunds: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["firm", b"firm", "page_token", b"page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["firm", b"firm", "page_token", b"page_token", "refunds", b"refunds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -55,6 +55,11 @@ class FollowUpServiceStub:
                 request_serializer=gateway_dot_v1_dot_follow__up__pb2.ListFeesRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_follow__up__pb2.ListFeesResponse.FromString,
                 _registered_method=True)
+        self.MarkBilled = channel.unary_unary(
+                '/gateway.v1.FollowUpService/MarkBilled',
+                request_serializer=gateway_dot_v1_dot_follow__up__pb2.MarkBilledRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_follow__up__pb2.MarkBilledResponse.FromString,
+                _registered_method=True)
 
 
 class FollowUpServiceServicer:
@@ -90,6 +95,13 @@ class FollowUpServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def MarkBilled(self, request, context):
+        """At most 1,000 fees or refunds. Those that are marked already are left out. It needs level 2.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_FollowUpServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -112,6 +124,11 @@ def add_FollowUpServiceServicer_to_server(servicer, server):
                     servicer.ListFees,
                     request_deserializer=gateway_dot_v1_dot_follow__up__pb2.ListFeesRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_follow__up__pb2.ListFeesResponse.SerializeToString,
+            ),
+            'MarkBilled': grpc.unary_unary_rpc_method_handler(
+                    servicer.MarkBilled,
+                    request_deserializer=gateway_dot_v1_dot_follow__up__pb2.MarkBilledRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_follow__up__pb2.MarkBilledResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -223,6 +240,33 @@ class FollowUpService:
             '/gateway.v1.FollowUpService/ListFees',
             gateway_dot_v1_dot_follow__up__pb2.ListFeesRequest.SerializeToString,
             gateway_dot_v1_dot_follow__up__pb2.ListFeesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def MarkBilled(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.FollowUpService/MarkBilled',
+            gateway_dot_v1_dot_follow__up__pb2.MarkBilledRequest.SerializeToString,
+            gateway_dot_v1_dot_follow__up__pb2.MarkBilledResponse.FromString,
             options,
             channel_credentials,
             insecure,

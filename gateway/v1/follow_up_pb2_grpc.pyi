@@ -43,6 +43,8 @@ class FollowUpServiceStub:
     """
     ListFees: _grpc.UnaryUnaryMultiCallable[_follow_up_pb2.ListFeesRequest, _follow_up_pb2.ListFeesResponse]
     """Charges for failed claims and lost appeals. One that was lifted is gone."""
+    MarkBilled: _grpc.UnaryUnaryMultiCallable[_follow_up_pb2.MarkBilledRequest, _follow_up_pb2.MarkBilledResponse]
+    """At most 1,000 fees or refunds. Those that are marked already are left out. It needs level 2."""
 
 @_typing.type_check_only
 class FollowUpServiceAsyncStub(FollowUpServiceStub):
@@ -59,6 +61,8 @@ class FollowUpServiceAsyncStub(FollowUpServiceStub):
     """
     ListFees: _aio.UnaryUnaryMultiCallable[_follow_up_pb2.ListFeesRequest, _follow_up_pb2.ListFeesResponse]  # type: ignore[assignment]
     """Charges for failed claims and lost appeals. One that was lifted is gone."""
+    MarkBilled: _aio.UnaryUnaryMultiCallable[_follow_up_pb2.MarkBilledRequest, _follow_up_pb2.MarkBilledResponse]  # type: ignore[assignment]
+    """At most 1,000 fees or refunds. Those that are marked already are left out. It needs level 2."""
 
 class FollowUpServiceServicer(metaclass=_abc_1.ABCMeta):
     """What follows a ruling, from whatever source, and what an exchange tells its members."""
@@ -96,5 +100,13 @@ class FollowUpServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_follow_up_pb2.ListFeesResponse, _abc.Awaitable[_follow_up_pb2.ListFeesResponse]]:
         """Charges for failed claims and lost appeals. One that was lifted is gone."""
+
+    @_abc_1.abstractmethod
+    def MarkBilled(
+        self,
+        request: _follow_up_pb2.MarkBilledRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_follow_up_pb2.MarkBilledResponse, _abc.Awaitable[_follow_up_pb2.MarkBilledResponse]]:
+        """At most 1,000 fees or refunds. Those that are marked already are left out. It needs level 2."""
 
 def add_FollowUpServiceServicer_to_server(servicer: FollowUpServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -53,6 +53,7 @@ class LinkageNotice(_message.Message):
     BEFORE_FIELD_NUMBER: _builtins.int
     AFTER_FIELD_NUMBER: _builtins.int
     MULTIPLIER_FIELD_NUMBER: _builtins.int
+    VOIDS_FIELD_NUMBER: _builtins.int
     notice: _builtins.str
     """Its ledger index, in decimal."""
     ruling: _builtins.int
@@ -83,6 +84,10 @@ class LinkageNotice(_message.Message):
     old_price: _builtins.int
     """The price that the revision before left, or else the price as executed. Absent after a nullification."""
     multiplier: _builtins.int
+    voids: _builtins.bool
+    """The earlier revisions described the fill or its routing wrongly. This one undoes them. If a notice is owed on the
+    right details, the next revision gives it and supersedes nothing.
+    """
     @_builtins.property
     def recipients(self) -> _containers.RepeatedCompositeFieldContainer[Global___Recipient]: ...
     @_builtins.property
@@ -119,10 +124,11 @@ class LinkageNotice(_message.Message):
         before: _abc.Iterable[Global___Lot] | None = ...,
         after: _abc.Iterable[Global___Lot] | None = ...,
         multiplier: _builtins.int = ...,
+        voids: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_old_price", b"_old_price", "adjusted_price", b"adjusted_price", "old_price", b"old_price"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_old_price", b"_old_price", "adjusted_price", b"adjusted_price", "affected_quantity", b"affected_quantity", "after", b"after", "before", b"before", "event", b"event", "exchange", b"exchange", "executed_at", b"executed_at", "multiplier", b"multiplier", "notice", b"notice", "old_price", b"old_price", "outcome", b"outcome", "price", b"price", "quantity", b"quantity", "recipients", b"recipients", "revision", b"revision", "routed_exec_id", b"routed_exec_id", "routed_from", b"routed_from", "routed_order_id", b"routed_order_id", "routed_side", b"routed_side", "router", b"router", "ruling", b"ruling", "series", b"series", "supersedes", b"supersedes", "trade_date", b"trade_date", "trade_id", b"trade_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_old_price", b"_old_price", "adjusted_price", b"adjusted_price", "affected_quantity", b"affected_quantity", "after", b"after", "before", b"before", "event", b"event", "exchange", b"exchange", "executed_at", b"executed_at", "multiplier", b"multiplier", "notice", b"notice", "old_price", b"old_price", "outcome", b"outcome", "price", b"price", "quantity", b"quantity", "recipients", b"recipients", "revision", b"revision", "routed_exec_id", b"routed_exec_id", "routed_from", b"routed_from", "routed_order_id", b"routed_order_id", "routed_side", b"routed_side", "router", b"router", "ruling", b"ruling", "series", b"series", "supersedes", b"supersedes", "trade_date", b"trade_date", "trade_id", b"trade_id", "voids", b"voids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__adjusted_price: _TypeAlias = _typing.Literal["adjusted_price"]  # noqa: Y015
     _WhichOneofArgType__adjusted_price: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price"]  # noqa: Y015

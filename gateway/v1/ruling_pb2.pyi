@@ -14,10 +14,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 10):
-    from typing import TypeAlias as _TypeAlias
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
 else:
-    from typing_extensions import TypeAlias as _TypeAlias
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -137,6 +137,8 @@ class Ruling(_message.Message):
     BARRED_FIELD_NUMBER: _builtins.int
     LATER_DUTIES_FIELD_NUMBER: _builtins.int
     LIFTS_FEE_FIELD_NUMBER: _builtins.int
+    CORRECTION_FIELD_NUMBER: _builtins.int
+    OVERRIDES_EVENT_FIELD_NUMBER: _builtins.int
     ground: _ground_pb2.Ground.ValueType
     outcome: Global___Outcome.ValueType
     paragraph: _builtins.str
@@ -172,6 +174,8 @@ class Ruling(_message.Message):
     """Why an earlier ruling bars this review, such as "NO_SECOND_RELIEF". The outcome is then not reviewable."""
     lifts_fee: _builtins.int
     """The ledger index of a ruling whose charge falls away, since this one finds an error in the same request."""
+    overrides_event: _builtins.str
+    """The event whose agreed terms an Official set aside to make this ruling."""
     @_builtins.property
     def trade(self) -> _trade_pb2.Trade: ...
     @_builtins.property
@@ -195,6 +199,10 @@ class Ruling(_message.Message):
     @_builtins.property
     def later_duties(self) -> _containers.RepeatedScalarFieldContainer[Global___Duty.ValueType]:
         """More of `duties`: those that came after DUTY_DISCLOSE_PARTIES, which the first release's client cannot name."""
+
+    @_builtins.property
+    def correction(self) -> Global___Correction:
+        """Present where the exchange mends a mistake of its own."""
 
     def __init__(
         self,
@@ -228,10 +236,12 @@ class Ruling(_message.Message):
         barred: _builtins.str = ...,
         later_duties: _abc.Iterable[Global___Duty.ValueType] | None = ...,
         lifts_fee: _builtins.int | None = ...,
+        correction: Global___Correction | None = ...,
+        overrides_event: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lifts_fee", b"_lifts_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "departure", b"departure", "due_at", b"due_at", "fee", b"fee", "lifts_fee", b"lifts_fee", "lookup_time", b"lookup_time", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lifts_fee", b"_lifts_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "correction", b"correction", "departure", b"departure", "due_at", b"due_at", "fee", b"fee", "lifts_fee", b"lifts_fee", "lookup_time", b"lookup_time", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lifts_fee", b"_lifts_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "affected_quantity", b"affected_quantity", "barred", b"barred", "calendar_digest", b"calendar_digest", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "departure", b"departure", "due_at", b"due_at", "duties", b"duties", "event", b"event", "explanation", b"explanation", "fee", b"fee", "filing", b"filing", "ground", b"ground", "later_duties", b"later_duties", "lifts_fee", b"lifts_fee", "lookup_time", b"lookup_time", "official", b"official", "outcome", b"outcome", "paragraph", b"paragraph", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "rulebook", b"rulebook", "rulebook_digest", b"rulebook_digest", "source", b"source", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price", "_claim", b"_claim", "_claim_entered_at", b"_claim_entered_at", "_due_at", b"_due_at", "_fee", b"_fee", "_lifts_fee", b"_lifts_fee", "_lookup_time", b"_lookup_time", "_supersedes", b"_supersedes", "_theoretical_price", b"_theoretical_price", "adjusted_price", b"adjusted_price", "affected_quantity", b"affected_quantity", "barred", b"barred", "calendar_digest", b"calendar_digest", "claim", b"claim", "claim_entered_at", b"claim_entered_at", "correction", b"correction", "departure", b"departure", "due_at", b"due_at", "duties", b"duties", "event", b"event", "explanation", b"explanation", "fee", b"fee", "filing", b"filing", "ground", b"ground", "later_duties", b"later_duties", "lifts_fee", b"lifts_fee", "lookup_time", b"lookup_time", "official", b"official", "outcome", b"outcome", "overrides_event", b"overrides_event", "paragraph", b"paragraph", "previous", b"previous", "price_source", b"price_source", "quote", b"quote", "rulebook", b"rulebook", "rulebook_digest", b"rulebook_digest", "source", b"source", "supersedes", b"supersedes", "theoretical_price", b"theoretical_price", "trade", b"trade"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__adjusted_price: _TypeAlias = _typing.Literal["adjusted_price"]  # noqa: Y015
     _WhichOneofArgType__adjusted_price: _TypeAlias = _typing.Literal["_adjusted_price", b"_adjusted_price"]  # noqa: Y015
@@ -271,6 +281,52 @@ class Ruling(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__theoretical_price) -> _WhichOneofReturnType__theoretical_price | None: ...
 
 Global___Ruling: _TypeAlias = Ruling  # noqa: Y015
+
+@_typing.final
+class Correction(_message.Message):
+    """It is no appeal, and the rule does not provide for it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CORRECTS_FIELD_NUMBER: _builtins.int
+    ORIGINAL_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    CONFIRMED_BY_FIELD_NUMBER: _builtins.int
+    MENDED_FIELD_NUMBER: _builtins.int
+    VOIDS_FIELD_NUMBER: _builtins.int
+    CHOSEN_FIELD_NUMBER: _builtins.int
+    corrects: _builtins.int
+    """The ledger index of the ruling that was wrong, and of the first in that line of corrections."""
+    original: _builtins.int
+    reason: _builtins.str
+    confirmed_by: _builtins.str
+    """A second Official."""
+    voids: _builtins.bool
+    """It only undoes the wrong ruling, for the firms or figures that it gave. The next entry is the right ruling."""
+    chosen: _builtins.bool
+    """The outcome is an Official's choice, made in this correction or before it, and is not computed."""
+    @_builtins.property
+    def mended(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was wrong: "theoretical_price", "outcome", or fields of the trade."""
+
+    def __init__(
+        self,
+        *,
+        corrects: _builtins.int = ...,
+        original: _builtins.int = ...,
+        reason: _builtins.str = ...,
+        confirmed_by: _builtins.str = ...,
+        mended: _abc.Iterable[_builtins.str] | None = ...,
+        voids: _builtins.bool = ...,
+        chosen: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chosen", b"chosen", "confirmed_by", b"confirmed_by", "corrects", b"corrects", "mended", b"mended", "original", b"original", "reason", b"reason", "voids", b"voids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Correction: _TypeAlias = Correction  # noqa: Y015
 
 @_typing.final
 class Effect(_message.Message):

@@ -26,7 +26,7 @@ from gateway.v1 import trade_pb2 as gateway_dot_v1_dot_trade__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16gateway/v1/story.proto\x12\ngateway.v1\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"]\n\x0fGetStoryRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x10\n\x08trade_id\x18\x03 \x01(\t\x12\x12\n\ntrade_date\x18\x04 \x01(\t\"x\n\tStoryStep\x12%\n\x05\x65ntry\x18\x01 \x01(\x0b\x32\x16.ledger.v1.ProvenEntry\x12!\n\x06shared\x18\x02 \x01(\x0b\x32\x11.gateway.v1.Trade\x12!\n\x06quotes\x18\x03 \x03(\x0b\x32\x11.gateway.v1.Quote\"\x8b\x01\n\x10GetStoryResponse\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x12\n\ntrade_date\x18\x02 \x01(\t\x12$\n\x05steps\x18\x03 \x03(\x0b\x32\x15.gateway.v1.StoryStep\x12\x12\n\ncheckpoint\x18\x04 \x01(\x0c\x12\x17\n\x0fnext_page_token\x18\x05 \x01(\t2U\n\x0cStoryService\x12\x45\n\x08GetStory\x12\x1b.gateway.v1.GetStoryRequest\x1a\x1c.gateway.v1.GetStoryResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16gateway/v1/story.proto\x12\ngateway.v1\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"z\n\x0fGetStoryRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x10\n\x08trade_id\x18\x03 \x01(\t\x12\x12\n\ntrade_date\x18\x04 \x01(\t\x12\x1b\n\x13takes_unknown_types\x18\x05 \x01(\x08\"x\n\tStoryStep\x12%\n\x05\x65ntry\x18\x01 \x01(\x0b\x32\x16.ledger.v1.ProvenEntry\x12!\n\x06shared\x18\x02 \x01(\x0b\x32\x11.gateway.v1.Trade\x12!\n\x06quotes\x18\x03 \x03(\x0b\x32\x11.gateway.v1.Quote\"\x8b\x01\n\x10GetStoryResponse\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x12\n\ntrade_date\x18\x02 \x01(\t\x12$\n\x05steps\x18\x03 \x03(\x0b\x32\x15.gateway.v1.StoryStep\x12\x12\n\ncheckpoint\x18\x04 \x01(\x0c\x12\x17\n\x0fnext_page_token\x18\x05 \x01(\t2U\n\x0cStoryService\x12\x45\n\x08GetStory\x12\x1b.gateway.v1.GetStoryRequest\x1a\x1c.gateway.v1.GetStoryResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,11 +35,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
   _globals['_GETSTORYREQUEST']._serialized_start=85
-  _globals['_GETSTORYREQUEST']._serialized_end=178
-  _globals['_STORYSTEP']._serialized_start=180
-  _globals['_STORYSTEP']._serialized_end=300
-  _globals['_GETSTORYRESPONSE']._serialized_start=303
-  _globals['_GETSTORYRESPONSE']._serialized_end=442
-  _globals['_STORYSERVICE']._serialized_start=444
-  _globals['_STORYSERVICE']._serialized_end=529
+  _globals['_GETSTORYREQUEST']._serialized_end=207
+  _globals['_STORYSTEP']._serialized_start=209
+  _globals['_STORYSTEP']._serialized_end=329
+  _globals['_GETSTORYRESPONSE']._serialized_start=332
+  _globals['_GETSTORYRESPONSE']._serialized_end=471
+  _globals['_STORYSERVICE']._serialized_start=473
+  _globals['_STORYSERVICE']._serialized_end=558
 # @@protoc_insertion_point(module_scope)

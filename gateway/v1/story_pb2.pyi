@@ -28,12 +28,15 @@ class GetStoryRequest(_message.Message):
     EXCHANGE_FIELD_NUMBER: _builtins.int
     TRADE_ID_FIELD_NUMBER: _builtins.int
     TRADE_DATE_FIELD_NUMBER: _builtins.int
+    TAKES_UNKNOWN_TYPES_FIELD_NUMBER: _builtins.int
     page_token: _builtins.str
     exchange: _builtins.str
     """Required of a regulator. An exchange may name only itself."""
     trade_id: _builtins.str
     trade_date: _builtins.str
     """YYYY-MM-DD. Needed only if the id was used on several days."""
+    takes_unknown_types: _builtins.bool
+    """As in EntryFilter."""
     def __init__(
         self,
         *,
@@ -41,10 +44,11 @@ class GetStoryRequest(_message.Message):
         exchange: _builtins.str = ...,
         trade_id: _builtins.str = ...,
         trade_date: _builtins.str = ...,
+        takes_unknown_types: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchange", b"exchange", "page_token", b"page_token", "trade_date", b"trade_date", "trade_id", b"trade_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchange", b"exchange", "page_token", b"page_token", "takes_unknown_types", b"takes_unknown_types", "trade_date", b"trade_date", "trade_id", b"trade_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

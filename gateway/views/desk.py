@@ -1,6 +1,9 @@
 """What an error desk looks up: appeals, facts, closures, routed filings, fees and a member's trades."""
 
-from typing import Any, TypedDict
+from collections.abc import Iterable
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, NamedTuple, TypedDict
 
 from gateway.client.follow_up import MemberTrade
 from gateway.rules.prices import decimal
@@ -43,7 +46,7 @@ class AppealRow(DecidedRow, RequestedRow):
     status: str
 
 
-_REQUEST = "ruling trade_id appellant firm panel paragraph received_at decision_due_at"
+_REQUEST = "ruling trade_id appellant firm panel paragraph received_at deadline decision_due_at"
 REQUESTED: View[AppealRequested, RequestedRow] = View(RequestedRow, table=_REQUEST)
 DECIDED: View[AppealDecided, DecidedRow] = View(
     DecidedRow, table="ruling verdict new_ruling fee", fee=lambda decided: decided.fee or None
@@ -139,10 +142,51 @@ class FeeRow(TypedDict):
     trade_date: str | None
     ruling: int | None
     paragraph: str | None
+    # Negative for a refund.
     amount: Amount
+    fee: int | None
+    charged_at: Time | None
+    status: str
+    billed_at: Time | None
+    reference: str | None
 
 
-FEE: View[Fee, FeeRow] = View(FeeRow)
+FEE: View[Fee, FeeRow] = View(
+    FeeRow,
+    table="fee exchange firm trade_id trade_date ruling paragraph amount charged_at status reference",
+    fee="entry",
+    status=lambda fee: "refund due" if fee.amount < 0 else "billed" if fee.HasField("billed_at") else "unbilled",
+)
+
+
+class FeeTotal(NamedTuple):
+    exchange: str
+    firm: str
+    fees: list[Fee]
+
+
+class FeeTotalRow(TypedDict):
+    exchange: str
+    firm: str | None
+    fees: int
+    charged: Amount
+    billed: Amount
+    # Less any refunds that are due.
+    to_bill: Amount
+
+
+FEE_TOTAL: View[FeeTotal, FeeTotalRow] = View(
+    FeeTotalRow,
+    fees=lambda total: sum(fee.amount > 0 for fee in total.fees),
+    charged=lambda total: sum(max(fee.amount, 0) for fee in total.fees),
+    billed=lambda total: sum(fee.amount for fee in total.fees if fee.HasField("billed_at")),
+    to_bill=lambda total: sum(fee.amount for fee in total.fees if not fee.HasField("billed_at")),
+)
+
+
+def fee_totals(fees: Iterable[Fee]) -> list[FeeTotal]:
+    payer = attrgetter("exchange", "firm")
+    return [FeeTotal(exchange, firm, list(own)) for (exchange, firm), own in groupby(sorted(fees, key=payer), payer)]
 
 
 class MemberRow(TypedDict):

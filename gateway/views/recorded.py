@@ -1,12 +1,14 @@
 """Rulings from a gateway: alone, on a claim, and with what they still owe."""
 
+from collections.abc import Sequence
 from typing import Any, TypedDict
 
 from gateway.client.desk import Desk
 from gateway.client.desk_queue import next_step
+from gateway.rules.times import for_people, parse_time
 from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.follow_up_pb2 import Owed
-from gateway.v1.ruling_pb2 import Departure, RulingState, Source
+from gateway.v1.ruling_pb2 import Departure, Ruling, RulingState, Source
 from gateway.views.rulings import RULING, RulingRow
 from gateway.views.view import Amount, Time, View
 from gateway.wire.effects import duties_of, duty_name
@@ -48,6 +50,18 @@ class RecordedRow(RulingRow):
     barred: str | None
     # The ruling whose fee falls away with this one.
     lifts_fee: int | None
+    # For a correction: the ruling that was wrong, what was wrong with it and why, and the second Official.
+    corrects: int | None
+    corrected: str | None
+    correction_reason: str | None
+    confirmed_by: str | None
+    overrides_event: str | None
+
+
+def _source(ruling: Ruling) -> str:
+    if ruling.source:
+        return Source.Name(ruling.source).removeprefix("SOURCE_").lower()
+    return "corrected" if ruling.HasField("correction") else "computed"
 
 
 RECORDED: View[RulingState, RecordedRow] = View(
@@ -57,8 +71,12 @@ RECORDED: View[RulingState, RecordedRow] = View(
     extends=lambda state: RULING(decode_ruling(state.ruling)),
     price_official="ruling.price_source.official",
     price_basis="ruling.price_source.basis",
+    corrects="ruling.correction.corrects",
+    corrected=lambda state: " ".join(state.ruling.correction.mended) or None,
+    correction_reason="ruling.correction.reason",
+    confirmed_by="ruling.correction.confirmed_by",
     due_at=lambda state: state.ruling.due_at or None,
-    source=lambda s: Source.Name(s.ruling.source).removeprefix("SOURCE_").lower() if s.ruling.source else "computed",
+    source=lambda state: _source(state.ruling),
     departure=lambda state: _DEPARTURE(state.ruling.departure) if state.ruling.HasField("departure") else None,
 )
 FLAT_COLUMNS = (
@@ -77,6 +95,8 @@ class ClaimRow(RecordedRow):
     filed_by: str | None
     received_at: Time
     entered_at: Time
+    # The last instant to file it. `due_at` is the last to rule on it.
+    filing_deadline: Time | None
     waits_for: str | None
     next: str | None
 
@@ -90,6 +110,7 @@ CLAIM: View[tuple[ClaimState, RulingState], ClaimRow] = View(
     filed_by=lambda pair: SIDE.decode(side) if (side := pair[0].filed.trade.filed_by) else None,
     received_at=lambda pair: pair[0].filed.received_at,
     entered_at=lambda pair: pair[0].entered_at,
+    filing_deadline=lambda pair: pair[0].filing_deadline or None,
     waits_for=lambda pair: pair[0].waits_for or None,
     next=lambda pair: None if pair[1].HasField("entry") else next_step(pair[0]),
 )
@@ -112,3 +133,19 @@ OWED: View[Owed, OwedRow] = View(
     ruling="ruling.entry",
     owed=lambda owed: map(duty_name, duties_of(owed)),
 )
+
+
+def deadlines_in_words(rows: Sequence[ClaimRow]) -> list[str]:
+    """For a filing's claims: the soonest of each kind."""
+    lines, to_file = [], {parse_time(row["filing_deadline"]) for row in rows if row["filing_deadline"]}
+    if rows:
+        received = f"Received {for_people(min(parse_time(row['received_at']) for row in rows))}."
+        which = "The earliest deadline" if len(to_file) > 1 else "The deadline"
+        lines.append(
+            f"{received} {which} to file: {for_people(min(to_file))}."
+            if to_file
+            else f"{received} It has no deadline to file."
+        )
+    if to_rule := [parse_time(row["due_at"]) for row in rows if row["due_at"] and row["next"]]:
+        lines.append(f"The deadline to rule: {for_people(min(to_rule))}.")
+    return lines

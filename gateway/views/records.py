@@ -7,7 +7,8 @@ from google.protobuf.any_pb2 import Any as Unopened
 from google.protobuf.message import Message
 
 from gateway.rules.prices import decimal, dollars
-from gateway.rules.times import format_span, format_time
+from gateway.rules.times import for_people, format_span, format_time
+from gateway.v1.correction_pb2 import PriceRetracted
 from gateway.v1.event_pb2 import Voted
 from gateway.v1.law_pb2 import CalendarAdopted, RulebooksAdopted
 from gateway.v1.linkage_pb2 import LinkageNotice
@@ -15,6 +16,7 @@ from gateway.v1.ruling_pb2 import Outcome, Ruling
 from gateway.v1.trade_pb2 import Trade
 from gateway.views.view import Time, View, enum_name, times_for_people
 from gateway.wire.entries import Recorded
+from gateway.wire.official_prices import price_in_words
 
 # On the wire, times and amounts are both plain integers. Their names tell them apart.
 _TIME = re.compile(r"(.*_)?(at|time|start|end|deadline)")
@@ -62,6 +64,12 @@ def describe(record: Message) -> list[str]:
         return _ruling(record)
     if isinstance(record, LinkageNotice):
         return _notice(record)
+    if isinstance(record, PriceRetracted):
+        price, lookup = price_in_words(record.price), f"{record.price.series} at {for_people(record.price.lookup_time)}"
+        said = (
+            f"{record.exchange} retracted its published {price} for {lookup} in {record.event}, by {record.official}."
+        )
+        return [said, f"  It published {price_in_words(record.replacement)} in its place."]
     if isinstance(record, Voted):
         return _vote(record)
     title = re.sub(r"(?<=.)([A-Z])", r" \1", record.DESCRIPTOR.name).capitalize()
@@ -84,7 +92,7 @@ def trade_in_words(trade: Trade) -> str:
         for side in ("buyer", "seller")
     )
     what = f"{trade.quantity:,} {trade.series} at {dollars(trade.price)}"
-    return f"{buyer} bought {what} from {seller}, at {format_time(trade.time)}"
+    return f"{buyer} bought {what} from {seller}, at {for_people(trade.time)}"
 
 
 def _ruling(ruling: Ruling) -> list[str]:
@@ -104,6 +112,12 @@ def _ruling(ruling: Ruling) -> list[str]:
         lines.append(f"  It lifts the fee of the ruling at entry {ruling.lifts_fee}.")
     if ruling.HasField("departure"):
         lines.append(f"  It departs from what the gateway computed, because: {ruling.departure.reason}")
+    if ruling.HasField("correction"):
+        lines.append(
+            f"  It is a correction, confirmed by {ruling.correction.confirmed_by}, because: {ruling.correction.reason}"
+        )
+    if ruling.overrides_event:
+        lines.append(f"  It sets aside the terms agreed in {ruling.overrides_event}.")
     if ruling.HasField("supersedes"):
         lines.append(f"  It takes the place of the ruling at entry {ruling.supersedes}.")
     return lines
@@ -111,13 +125,14 @@ def _ruling(ruling: Ruling) -> list[str]:
 
 def _notice(notice: LinkageNotice) -> list[str]:
     told = " and ".join(each.name for each in notice.recipients)
-    fill = f"{notice.quantity:,} {notice.series} at {dollars(notice.price)}, at {format_time(notice.executed_at)}"
+    fill = f"{notice.quantity:,} {notice.series} at {dollars(notice.price)}, at {for_people(notice.executed_at)}"
     return [
         f"{notice.exchange} gave {told} notice {notice.notice} of its trade {notice.trade_id}:"
         f" {_effect(notice, notice.quantity)}.",
         f"  The fill: {fill}, for order {notice.routed_order_id or '-'} from {notice.routed_from}.",
         f"  It follows the ruling at entry {notice.ruling}.",
         *([f"  It takes the place of notice {notice.supersedes}."] if notice.supersedes else []),
+        *(["  The earlier notices gave wrong details, and are void."] if notice.voids else []),
     ]
 
 

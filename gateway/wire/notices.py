@@ -47,6 +47,8 @@ class Notice(NamedTuple):
     before: tuple[Lot, ...]
     after: tuple[Lot, ...]
     event: str
+    # The earlier revisions were sent in error, on wrong details, and this one undoes them.
+    voids: bool = False
 
 
 def decode_notice(message: LinkageNotice, issued_at: Nanos, reader: str) -> Notice:
@@ -77,6 +79,7 @@ def decode_notice(message: LinkageNotice, issued_at: Nanos, reader: str) -> Noti
         before=tuple(Lot(lot.quantity, lot.price) for lot in message.before),
         after=tuple(Lot(lot.quantity, lot.price) for lot in message.after),
         event=message.event,
+        voids=message.voids,
     )
 
 

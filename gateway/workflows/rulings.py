@@ -27,6 +27,18 @@ from gateway.workflows.registry import applies
 from gateway.workflows.state import Record, State
 
 _NOTIFY = {Side.SIDE_BUYER: Duty.DUTY_NOTIFY_BUYER, Side.SIDE_SELLER: Duty.DUTY_NOTIFY_SELLER}
+# The details of a trade on which no outcome turns.
+FIRMS = {"buyer_firm", "seller_firm"}
+NAMES = {
+    *FIRMS,
+    "buyer_broker",
+    "seller_broker",
+    "routed_from",
+    "router",
+    "routed_side",
+    "routed_order_id",
+    "routed_exec_id",
+}
 _CORRECT = (Duty.DUTY_CORRECT_TAPE, Duty.DUTY_UPDATE_CLEARING)
 
 
@@ -98,9 +110,10 @@ def record_rulings(state: State, first_entry: int, rulings: Sequence[Ruling]) ->
     """The rulings, which are to take the indexes from `first_entry`, then the linkage notices and answers they owe.
 
     Every ruling is recorded through here, so none can commit without its notice or its duties. No two may be on one
-    trade, and a determination on a trade that has a standing ruling must name that in `supersedes`.
+    trade, but for one that a correction voids with, and a determination on a trade that has a standing ruling must
+    name that in `supersedes`.
     """
-    later = [ruling for ruling in rulings if ruling.HasField("supersedes")]
+    later = [ruling for ruling in rulings if ruling.HasField("supersedes") and not ruling.HasField("previous")]
     for ruling, earlier in zip(later, read_records(state.db, [r.supersedes for r in later], Ruling), strict=True):
         ruling.previous.CopyFrom(effect_of(earlier.record))
     law, stock_legs = law_of(state), set[tuple[str, str]]()
@@ -109,7 +122,7 @@ def record_rulings(state: State, first_entry: int, rulings: Sequence[Ruling]) ->
         if ruling.trade.stock_option and _leaves_stock_leg(ruling, law) and order_of(ruling.trade) not in stock_legs:
             stock_legs.add(order_of(ruling.trade))
             set_duties(ruling, [Duty.DUTY_NULLIFY_STOCK_LEG])
-    placed = list(enumerate(rulings, first_entry))
+    placed = [(entry, ruling) for entry, ruling in enumerate(rulings, first_entry) if not ruling.correction.voids]
     records = [Record(ruling, (ruling.trade.exchange,)) for ruling in rulings]
     return records + notices_for(state, placed, first_entry + len(rulings)) + answers_for(state, placed)
 
@@ -135,6 +148,9 @@ def _duties(ruling: Ruling, law: Law) -> list[Duty.ValueType]:
         # Nobody asked, and nothing changed.
         return []
     duties = [*_NOTIFY.values(), *(_CORRECT if changes else ())]
+    if changes and (mended := set(ruling.correction.mended)) and mended <= NAMES:
+        # The tape names nobody.
+        duties.remove(Duty.DUTY_CORRECT_TAPE)
     if changes and not ruling.event and parties_disclosed(decode_ruling(ruling), law):
         duties.append(Duty.DUTY_DISCLOSE_PARTIES)
     return duties
@@ -143,6 +159,8 @@ def _duties(ruling: Ruling, law: Law) -> list[Duty.ValueType]:
 def _leaves_stock_leg(ruling: Ruling, law: Law) -> bool:
     """Complex (c), for an option leg of a stock-option order."""
     if law.level < STOCK_LEG_DUTY or ruling.outcome != OUTCOME_NULLIFIED or ruling.previous.outcome == ruling.outcome:
+        return False
+    if ruling.HasField("correction") and set(ruling.correction.mended) <= NAMES:
         return False
     return law.books.named(ruling.rulebook).rule.complex_orders is ComplexOrders.AMENDMENT_OF_2017
 
@@ -155,7 +173,12 @@ def _stands(ruling: Ruling) -> bool:
 def _row(entry: int, ruling: Ruling) -> Row:
     trade = ruling.trade
     row = dict(trade_columns(trade), entry=entry, event=ruling.event, ground=ruling.ground, outcome=ruling.outcome)
-    row.update(series=trade.series, root=root_of(trade.series), executed_at=trade.time, standing=_stands(ruling))
+    row.update(
+        series=trade.series,
+        root=root_of(trade.series),
+        executed_at=trade.time,
+    )
+    row.update(standing=_stands(ruling) and not ruling.correction.voids)
     row.update(buyer_firm=trade.buyer_firm, seller_firm=trade.seller_firm, by_panel=ruling.source == SOURCE_PANEL)
     row.update(upheld=False, owed=duty_bits(duties_of(ruling)), buyer_notified_at=None, seller_notified_at=None)
     return row

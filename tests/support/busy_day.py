@@ -9,17 +9,21 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from gateway.client.appeals import Appeals
 from gateway.client.client import entry_of
 from gateway.client.clock import Clock
+from gateway.client.corrections import Corrections
 from gateway.client.desk import Desk
 from gateway.client.enrolment import make_request
+from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
 from gateway.client.linkage_filings import LinkageFilings
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
+from gateway.client.rulings import Rulings
 from gateway.client.telling import write_files
 from gateway.engine.ledger_key import rotate_ledger_key
 from gateway.rules.circumstances import Halt
 from gateway.rules.prices import parse_price
+from gateway.rules.procedure.panels import Motion
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.times import HOUR, MINUTE
 from gateway.rules.trade import Capacity, Side
@@ -53,6 +57,7 @@ def play_everything(market):
     _event(market)
     _drill_and_false_alarm(market)
     _tardy_reviews(market)
+    _mending(market)
     _own_provisions(market)
     _fast_clock(market)
     _keys(market)
@@ -155,6 +160,14 @@ def _tardy_reviews(market):
     Appeals(market["XCBO"]).decide([ruling], desk.panel("XCBO"))
     Appeals(market["XCBO"]).request([ruling], Side.BUYER, further=True)
     Appeals(market["XCBO"]).conclude([ruling], "Decision 16-001")
+
+
+def _mending(market):
+    (priced,) = Rulings(market["C2OX"]).search(event="SME-1", trade_id="U")
+    Corrections(market["C2OX"]).correct([priced.entry], MARKUP, "official-b", price=parse_price("4.25"))
+    Appeals(market["ARCO"]).record([desk.review(market, trade("ARCO", "HEARD"))], MARKUP, Motion(Outcome.STANDS))
+    fees = FollowUp(market["XCBO"])
+    fees.bill([fee.entry for fee in fees.fees()], "Invoice 1")
 
 
 def _own_provisions(market):

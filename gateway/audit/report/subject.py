@@ -69,7 +69,8 @@ def event_subject(db: Db, verified: Verified, event_id: str | None, overdue_befo
     if event_id not in events:
         raise BadInput(f"the ledger has no event {event_id!r}, drills aside; its latest is {list(events)[-1]}")
     shared = col(SharedTradeRow.event) == event_id
-    rulings = _rulings_on(shared)
+    # The desk rules by an event's terms on trades that were never shared, too.
+    rulings = _rulings_on(shared) | (col(RulingRow.event) == event_id)
     return Subject(
         day=None,
         chart=None,

@@ -30,6 +30,7 @@ app = App()
 
 Rulings = Annotated[list[int], typer.Argument(metavar="RULING...", help="The ledger index of each ruling.")]
 By = Annotated[Side, typer.Option("--by", help="The party that appeals.")]
+Decision = Annotated[str, typer.Option(metavar="TEXT", help="Who decided and when, or the decision's reference.")]
 Names = list[str] | None
 
 
@@ -75,7 +76,7 @@ def decide(
 def conclude(
     appeals: Acting[Appeals],
     rulings: Rulings,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Who decided and when, or the decision's reference.")],
+    reason: Decision,
     outcome: OutcomeName = None,
     adjusted_price: AdjustedPrice = None,
     theoretical_price: TheoreticalPrice = None,
@@ -84,6 +85,23 @@ def conclude(
     """Record the result of a further appeal under (m). With no --outcome, the ruling was upheld."""
     result = _motion(outcome, adjusted_price, theoretical_price)
     _show_decided(as_json, appeals.conclude(entries(rulings), reason, result))
+
+
+@app.command()
+def record(
+    appeals: Acting[Appeals],
+    rulings: Rulings,
+    outcome: Annotated[
+        str, typer.Option("--outcome", metavar="OUTCOME", help="adjusted, nullified, stands or upheld.")
+    ],
+    reason: Decision,
+    adjusted_price: AdjustedPrice = None,
+    theoretical_price: TheoreticalPrice = None,
+    as_json: Json = False,
+) -> None:
+    """Record the result of an appeal that was heard outside the gateway, at any exchange. It needs no request."""
+    result = _motion(None if outcome.lower() == "upheld" else outcome, adjusted_price, theoretical_price)
+    _show_decided(as_json, appeals.record(entries(rulings), reason, result))
 
 
 @app.command()
@@ -106,13 +124,13 @@ def list_appeals(
 def _motion(outcome: str | None, adjusted_price: str | None, theoretical_price: str | None) -> Motion | None:
     prices = price_option("adjusted-price", adjusted_price), price_option("theoretical-price", theoretical_price)
     if outcome is None and prices != (None, None):
-        raise BadInput("--adjusted-price and --theoretical-price go with --outcome")
+        raise BadInput("--adjusted-price and --theoretical-price go with an --outcome that changes the ruling")
     return None if outcome is None else Motion(choice("outcome", outcome, Outcome), *prices)
 
 
 def _show_decided(as_json: bool, decided: list[AppealDecided]) -> None:
-    show(as_json, DECIDED, decided, "")
-    if not as_json:
+    show(as_json, DECIDED, decided, "That result is recorded already.")
+    if decided and not as_json:
         say("", *dict.fromkeys(each.explanation for each in decided))
 
 

@@ -11,6 +11,7 @@ from gateway.errors import BadInput
 from gateway.files.options import ReadOptions
 from gateway.rules.prices import Price, parse_price
 from gateway.rules.quotes import QuoteColumns
+from gateway.wire.official_prices import Given
 
 FilingId = Annotated[str, typer.Argument(metavar="FILING", help="Such as F-16.")]
 Only = Annotated[list[str] | None, typer.Option("--trade", metavar="ID", help="Only this trade. Repeatable.")]
@@ -32,6 +33,12 @@ def price_option(name: str, text: str | None) -> Price | None:
         return None if text is None else parse_price(text.removeprefix("$"))
     except ValueError as error:
         raise BadInput(f"--{name}: {error}") from None
+
+
+def given_price(name: str, price: str | None, bid: str | None, ask: str | None) -> Given | None:
+    if (bid is None) != (ask is None) or None not in (price, bid):
+        raise BadInput(f"give either --{name}, or --bid with --ask")
+    return price_option(name, price) if bid is None else (price_option("bid", bid) or 0, price_option("ask", ask) or 0)
 
 
 def date_option(text: str) -> date:

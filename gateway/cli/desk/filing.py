@@ -10,12 +10,13 @@ from gateway.cli.desk.common import FilingId, GroundName, Only, ReceivedAt, pric
 from gateway.cli.desk.view import show_filing
 from gateway.cli.file_options import choice, optional_time
 from gateway.cli.output import Json, report, say
-from gateway.cli.reading import MarketReading, TradeFiles
-from gateway.client.claims import trades_to_file
+from gateway.cli.reading import MarketReading
 from gateway.client.desk import Desk, Filed
-from gateway.client.needed_quotes import quotes_to_attach, quotes_to_file
+from gateway.client.filing import ToFile, to_file
+from gateway.client.needed_quotes import quotes_to_attach
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground
+from gateway.rules.times import format_time
 from gateway.rules.trade import Remedy, Side
 from gateway.wording import counted
 
@@ -23,34 +24,45 @@ app = App()
 
 _QUOTES = typer.Option("--quotes", metavar="FILE", help="Only the traded series are sent. Repeatable.")
 QuotesFiles = Annotated[list[Path] | None, _QUOTES]
+TradesFiles = Annotated[
+    list[Path] | None, typer.Option("--trades", metavar="FILE", help="Trades, perhaps with a bid and ask beside each.")
+]
+Typed = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[COLUMN=VALUE]...",
+        help="Or one trade with no file: trade_id, series, time, price, quantity, buyer_capacity and seller_capacity, "
+        "and any other column, such as seller_firm, bid and ask.",
+    ),
+]
 By = Annotated[Side | None, typer.Option("--by", help="Which party filed, where the file does not say.")]
 
 
 @app.command()
 def file(
     desk: Acting[Desk],
-    trades: TradeFiles,
     ground: GroundName,
     options: MarketReading,
+    trades: TradesFiles = None,
+    typed: Typed = None,
     quotes: QuotesFiles = None,
     only: Only = None,
     by: By = None,
     received_at: ReceivedAt = None,
     as_json: Json = False,
 ) -> None:
-    """File trades for review, and see the proposed rulings. Safe to run again."""
+    """File trades for review, and see the proposed rulings. On the ground halt, only those inside a recorded halt."""
     chosen, received = choice("ground", ground, Ground), optional_time("received-at", received_at, options.timezone)
-    executions = trades_to_file(trades, chosen, only, options)
-    market = quotes_to_file(executions, chosen, quotes, options)
-    filed = desk.file(executions, chosen, market, by=by, received_at=received)
-    _report(as_json, desk, filed, len(executions), quotes)
+    given = to_file(desk, chosen, trades, typed or (), quotes, only, options)
+    _report(as_json, desk, desk.file(given.trades, chosen, given.quotes, by=by, received_at=received), given)
 
 
 @app.command()
 def agree(
     desk: Acting[Desk],
-    trades: TradeFiles,
     options: MarketReading,
+    trades: TradesFiles = None,
+    typed: Typed = None,
     only: Only = None,
     nullify: Annotated[bool, typer.Option("--nullify", help="The parties agree to nullify.")] = False,
     adjust_to: Annotated[str | None, typer.Option(metavar="PRICE", help="The parties agree on this price.")] = None,
@@ -73,10 +85,10 @@ def agree(
         remedy = Remedy.NULLIFY if nullify else Remedy.ADJUST
         terms |= {"agreed_remedy": remedy, "agreed_price": price_option("adjust-to", adjust_to)}
     received = optional_time("received-at", received_at, options.timezone)
-    executions = [trade._replace(**terms) for trade in trades_to_file(trades, Ground.MUTUAL_AGREEMENT, only, options)]
-    market = quotes_to_file(executions, Ground.MUTUAL_AGREEMENT, quotes, options)
-    filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, market, by=by, received_at=received)
-    _report(as_json, desk, filed, len(executions), quotes)
+    given = to_file(desk, Ground.MUTUAL_AGREEMENT, trades, typed or (), quotes, only, options)
+    executions = [trade._replace(**terms) for trade in given.trades]
+    filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, given.quotes, by=by, received_at=received)
+    _report(as_json, desk, filed, given)
 
 
 @app.command()
@@ -93,14 +105,18 @@ def attach(
     show_filing(as_json, desk, filing)
 
 
-def _report(as_json: bool, desk: Desk, filed: Filed, given: int, quotes: list[Path] | None) -> None:
-    known = given - filed.added
+def _report(as_json: bool, desk: Desk, filed: Filed, given: ToFile) -> None:
+    known = len(given.trades) - filed.added
     line = f"Filed {counted(filed.added, 'trade')} in {filed.filing}."
     line += f" {known:,} were filed before." if known else ""
-    report(as_json, {"filing": filed.filing, "filed": filed.added, "filed_before": known}, line, "")
+    if given.outside_halts:
+        line += f" Left out {counted(given.outside_halts, 'trade')} that no recorded halt covers."
+    row = {"filing": filed.filing, "filed": filed.added, "filed_before": known, "outside_halts": given.outside_halts}
+    deadline = desk.deadline(filed.filing) if as_json else None
+    report(as_json, row | {"filing_deadline": deadline and format_time(deadline)}, line, "")
     if not as_json:
         rows = show_filing(False, desk, filed.filing)
-        if quotes is None and any(row["outcome"] == "needs_price" for row in rows):
+        if given.quotes is None and any(row["outcome"] == "needs_price" for row in rows):
             say(f"No --quotes were given. To add them: errata desk attach {filed.filing} --quotes FILE")
         if any(row["next"] for row in rows):
             say(f"Open claims are not ruled until: errata desk rule {filed.filing}")

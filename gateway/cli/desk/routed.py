@@ -13,7 +13,7 @@ from gateway.client.client import Client
 from gateway.client.linkage_filings import LinkageFilings
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people, format_time
 from gateway.views.desk import ROUTED
 from gateway.wire.stated import RoutedFill
 from gateway.wording import counted
@@ -39,7 +39,11 @@ def file(
         raise BadInput(f"{fills}: there are no trades to file")
     filed = filings.file(exchange, routed, chosen, routed_from=routed_from)
     received = format_time(filed[-1].received_at) if filed else None
-    line = f"{exchange} received {counted(len(filed), 'trade')} at {received}." if filed else "They were filed already."
+    line = (
+        f"{exchange} received {counted(len(filed), 'trade')} at {for_people(filed[-1].received_at)}."
+        if filed
+        else "They were filed already."
+    )
     report(as_json, {"filed": len(filed), "filed_before": len(routed) - len(filed), "received_at": received}, line)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.connect import Acting, App
-from gateway.cli.desk.common import FilingId, Only, Reason, price_option
+from gateway.cli.desk.common import FilingId, Only, Reason, given_price
 from gateway.cli.desk.view import show_filing
 from gateway.cli.file_options import Timezone, read_options
 from gateway.cli.output import Json, report
@@ -40,10 +40,7 @@ def price(
         raise BadInput("give either --price or --prices, or else --bid with --ask")
     claims = OpenClaims(desk, filing, only)
     if prices is None:
-        market = price_option("bid", bid) or 0, price_option("ask", ask) or 0
-        changed = claims.price(
-            market if amount is None else price_option("price", amount) or 0, basis, provider=provider
-        )
+        changed = claims.price(given_price("price", amount, bid, ask) or 0, basis, provider=provider)
     else:
         changed = claims.price_from(prices, basis, provider=provider, options=read_options(timezone))
     _report(as_json, desk, filing, changed)
@@ -57,7 +54,7 @@ def extend(desk: Acting[Desk], filing: FilingId, reason: Reason, only: Only = No
 
 @app.command()
 def override(desk: Acting[Desk], filing: FilingId, reason: Reason, only: Only = None, as_json: Json = False) -> None:
-    """Stop waiting for an open event. A ruling that you then make takes the trade out of the event's hands."""
+    """Rule on the filing's own ground, without waiting for an event or going by its terms. An audit reports it."""
     _report(as_json, desk, filing, OpenClaims(desk, filing, only).override(reason))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from gateway.cli.output import Row, listing, say
 from gateway.cli.rulings_view import EXPLAINED_MAX
 from gateway.client.desk import Desk
-from gateway.views.recorded import CLAIM, ClaimRow, filing_rows
+from gateway.views.recorded import CLAIM, ClaimRow, deadlines_in_words, filing_rows
 
 
 def show_filing(as_json: bool, desk: Desk, filing: str) -> list[ClaimRow]:
@@ -16,6 +16,7 @@ def show_filing(as_json: bool, desk: Desk, filing: str) -> list[ClaimRow]:
         steps = Counter(row["next"] for row in rows if row["next"])
         waiting = "; ".join(f"{number:,} to {step}" for step, number in steps.most_common())
         say("", f"{filing}: {len(rows) - steps.total():,} ruled" + (f"; {waiting}." if waiting else "."))
+        say(*deadlines_in_words(rows))
     return rows
 
 

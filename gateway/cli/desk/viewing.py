@@ -1,4 +1,4 @@
-"""Looking: a filing, one member's trades, and fees."""
+"""Looking: a filing, and one member's trades."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +13,7 @@ from gateway.client.desk import Desk
 from gateway.client.follow_up import FollowUp
 from gateway.files.outputs.tables import write_csv
 from gateway.rules.prices import dollars
-from gateway.views.desk import FEE, MEMBER
+from gateway.views.desk import MEMBER
 from gateway.views.recorded import filing_rows
 from gateway.wording import counted
 
@@ -56,11 +56,3 @@ def firm(
         fees_owed = f" It owes {dollars(charged)} in fees." if charged else ""
         gain = f"So far it {'pays' if net < 0 else 'receives'} {dollars(abs(net))} net, against the trades as executed."
         say("", f"{name}: {counted(len(pending), 'trade')}, {sum(pending.values()):,} pending. {gain}{fees_owed}")
-
-
-@app.command()
-def fees(
-    follow_up: FollowUp, name: Annotated[str, typer.Option("--firm", metavar="FIRM")] = "", as_json: Json = False
-) -> None:
-    """Charges for failed catastrophic claims and lost appeals."""
-    show(as_json, FEE, follow_up.fees(name), "No fees.")

@@ -9,9 +9,9 @@ from gateway.rules.circumstances import ORDINARY, Circumstances
 from gateway.rules.grounds.halts import halted
 from gateway.rules.grounds.remedies import adjust, price_test, size_modified_adjustment
 from gateway.rules.grounds.scope import out_of_scope
-from gateway.rules.grounds.theoretical_price import theoretical_price
+from gateway.rules.grounds.theoretical_price import by_official, theoretical_price
 from gateway.rules.prices import Price
-from gateway.rules.quotes import QuoteBook
+from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.ruling import Ground, Outcome, Ruling
 from gateway.rules.terms import Period, period_of
 from gateway.rules.times import Nanos
@@ -70,6 +70,14 @@ def rule_in_event(
     circumstances: Circumstances = ORDINARY,
 ) -> Ruling:
     return EventReview(quotes, periods, circumstances).rule(trade, rulebook)
+
+
+def repriced(ruling: Ruling, trade: Trade, law: Law) -> Ruling:
+    """An event's ruling, made again with the price that `trade` has. Quotes and terms may have moved on since."""
+    rule, quotes = law.rule_behind(ruling), QuoteBook(QuoteColumns.of([]))
+    case = Case(trade, _SME, ruling.rulebook, rule, quotes, law.calendar, ORDINARY, law.level)
+    exception = "(b)", "The quotes give no Theoretical Price"
+    return _adjust_or_bust(case, by_official(case, exception, ruling.lookup_time or trade.time, ruling.quote))
 
 
 def _adjust_or_bust(case: Case, theoretical: Theoretical) -> Ruling:

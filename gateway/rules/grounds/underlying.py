@@ -9,7 +9,7 @@ from gateway.rules.case import Case
 from gateway.rules.circumstances import ErroneousPrint, ErroneousQuote, InstrumentKind, UnderlyingQuote
 from gateway.rules.grounds.obvious_error import Claim
 from gateway.rules.prices import Price, about, dollars
-from gateway.rules.procedure.deadlines import filing_deadline, late_filing
+from gateway.rules.procedure.deadlines import Deadline, filing_deadline, late_filing
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.series import root_of
 from gateway.rules.times import Nanos, format_span
@@ -19,17 +19,25 @@ _time = attrgetter("time")
 
 def erroneous_print_claim(case: Case) -> Claim | Ruling:
     """Paragraph (g)."""
-    trade, rule = case.trade, case.rule
-    prints = _prints_behind(case)
-    if not prints:
+    if not _prints_behind(case):
         return tested_print_claim(case, "(g)")
-    untested = [each for each in prints if each.kind is InstrumentKind.UNDERLYING or not rule.related_print_tested]
-    if not untested:
-        late = late_filing(case, filing_deadline(case, trade.time))
+    late = late_filing(case, print_deadline(case))
+    if _first_notice(case) is None:
         return late or tested_print_claim(case, "(g)(1)")
-    notified_at = min(each.notified_at for each in untested)
-    late = late_filing(case, filing_deadline(case, notified_at, "the first market's notice"))
     return late or Claim("(g)", None, f"Under (g), the trade came {_print_span(case)}.")
+
+
+def print_deadline(case: Case) -> Deadline:
+    if (notified_at := _first_notice(case)) is None:
+        return filing_deadline(case, case.trade.time)
+    return filing_deadline(case, notified_at, "the first market's notice")
+
+
+def _first_notice(case: Case) -> Nanos | None:
+    """Of the prints that need no test of their price."""
+    tested = case.rule.related_print_tested
+    untested = (each for each in _prints_behind(case) if each.kind is InstrumentKind.UNDERLYING or not tested)
+    return min((each.notified_at for each in untested), default=None)
 
 
 def erroneous_quote_claim(case: Case) -> Claim | Ruling:

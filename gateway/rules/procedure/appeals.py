@@ -11,21 +11,26 @@ from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
 from gateway.rules.times import Nanos, format_span, format_time, new_york_time, trade_date
 
 
-def procedure_for(ruling: Ruling, law: Law = SHIPPED) -> Appeals:
-    """The exchange's appeal procedure, if the ruling can be appealed at all."""
+def check_appealable(ruling: Ruling, law: Law = SHIPPED) -> None:
+    """Under any exchange's procedure."""
     if ruling.ground is Ground.SME:
         raise NotAllowed(Reason.NOT_APPEALABLE, "(e)(5)", "a ruling in a Significant Market Event is final")
     if ruling.ground is Ground.MUTUAL_AGREEMENT:
         raise NotAllowed(Reason.NOT_APPEALABLE, "Preamble", "an agreement is the parties' act, not a determination")
     if ruling.outcome is Outcome.NEEDS_PRICE:
         raise NotAllowed(Reason.NOT_A_DETERMINATION, "(b)", "nothing is decided until Theoretical Price is set")
-    rule = law.rule_behind(ruling)
     if ruling.ground is Ground.OWN_MOTION and ruling.outcome not in CHANGES:
         why = "an Official's decision not to act cannot be appealed"
-        raise NotAllowed(Reason.NOT_APPEALABLE, rule.citations.own_motion, why)
-    appeals = rule.appeals
+        raise NotAllowed(Reason.NOT_APPEALABLE, law.rule_behind(ruling).citations.own_motion, why)
+
+
+def procedure_for(ruling: Ruling, law: Law = SHIPPED) -> Appeals:
+    """The exchange's appeal procedure, if the ruling can be appealed at all."""
+    check_appealable(ruling, law)
+    appeals = law.rule_behind(ruling).appeals
     if appeals is None:
-        raise NotAllowed(Reason.NO_APPEAL_PROCEDURE, "", f"rulebook {ruling.rulebook} holds no appeal procedure")
+        why = f"rulebook {ruling.rulebook} holds no appeal procedure; once it is heard, use errata appeal record"
+        raise NotAllowed(Reason.NO_APPEAL_PROCEDURE, "", why)
     return appeals
 
 

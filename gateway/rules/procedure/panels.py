@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gateway.rules.books.law import SHIPPED, Law
 from gateway.rules.prices import PRICE_MAX, Money, Price, dollars
-from gateway.rules.procedure.appeals import deciding_panel, further_appeal, panel_for, procedure_for
+from gateway.rules.procedure.appeals import check_appealable, deciding_panel, further_appeal, panel_for, procedure_for
 from gateway.rules.refusal import NotAllowed, Reason
 from gateway.rules.ruling import CHANGES, Outcome, Ruling
 
@@ -109,17 +109,31 @@ def conclude_appeal(ruling: Ruling, result: Motion | None, reason: str, law: Law
     return Decision(verdict, changed._replace(explanation=explanation), explanation)
 
 
+def outside_appeal(ruling: Ruling, result: Motion | None, reason: str, law: Law = SHIPPED) -> Decision:
+    """One heard under a procedure that the gateway does not run. A result that is the ruling's own upholds it."""
+    check_appealable(ruling, law)
+    same = (None, ruling.theoretical_price)
+    if result is None or (result[:2] == (ruling.outcome, ruling.adjusted_price) and result.theoretical_price in same):
+        return Decision(
+            Verdict.UPHELD, ruling, f"An appeal heard outside the gateway upheld the ruling. Reason: {reason}"
+        )
+    changed = _as_moved(ruling, result, "Appeal", law, as_given=True)
+    verdict = _verdict(ruling, changed)
+    explanation = f"An appeal heard outside the gateway {verdict} the ruling. {changed.explanation} Reason: {reason}"
+    return Decision(verdict, changed._replace(explanation=explanation), explanation)
+
+
 def _verdict(ruling: Ruling, changed: Ruling) -> Verdict:
     never_heard = ruling.outcome in (Outcome.UNTIMELY, Outcome.NOT_REVIEWABLE)
     reversed_ = never_heard or (ruling.outcome in CHANGES) != (changed.outcome in CHANGES)
     return Verdict.OVERTURNED if reversed_ else Verdict.MODIFIED
 
 
-def _as_moved(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> Ruling:
+def _as_moved(ruling: Ruling, motion: Motion, paragraph: str, law: Law, as_given: bool = False) -> Ruling:
     outcome, adjusted, theoretical = motion
     if theoretical is None:
         theoretical = ruling.theoretical_price
-    _check_motion(ruling, Motion(outcome, adjusted, theoretical), paragraph, law)
+    _check_motion(ruling, Motion(outcome, adjusted, theoretical), paragraph, law, as_given)
     repriced = theoretical is not None and theoretical != ruling.theoretical_price
     explanation = f"It set Theoretical Price at {dollars(theoretical or 0)}. " if repriced else ""
     if adjusted is not None:
@@ -139,7 +153,7 @@ def _as_moved(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> Rulin
     )
 
 
-def _check_motion(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> None:
+def _check_motion(ruling: Ruling, motion: Motion, paragraph: str, law: Law, as_given: bool) -> None:
     outcome, adjusted, theoretical = motion
     executed = ruling.trade.price
     if outcome not in (*CHANGES, Outcome.STANDS):
@@ -150,8 +164,10 @@ def _check_motion(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> N
         why = f"a price must be above zero and at most {dollars(PRICE_MAX)}"
     elif motion == (ruling.outcome, ruling.adjusted_price, ruling.theoretical_price):
         why = "the motion changes nothing"
-    elif adjusted is None:
+    elif adjusted is None or (as_given and adjusted != executed):
         return
+    elif as_given:
+        why = f"{dollars(executed)} is the execution price, so the outcome is stands"
     elif theoretical is None:
         why = "an adjustment needs a Theoretical Price"
     elif (adjusted - executed) * (theoretical - executed) <= 0:
@@ -159,4 +175,4 @@ def _check_motion(ruling: Ruling, motion: Motion, paragraph: str, law: Law) -> N
         why = f"{dollars(adjusted)} is no better for the erring side than the execution price"
     else:
         return
-    raise NotAllowed(Reason.INVALID_MOTION, paragraph, why)
+    raise NotAllowed(Reason.INVALID_MOTION, "" if as_given else paragraph, why)

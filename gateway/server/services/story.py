@@ -1,12 +1,13 @@
 """StoryService."""
 
-from gateway.engine.feed import whole_head
+from gateway.engine.feed import LATER_TYPES, whole_head
 from gateway.server.routes import Backend, Peer, serves
 from gateway.store.entries import read_entries
 from gateway.v1 import story_pb2 as pb
 from gateway.v1.event_pb2 import BatchUploaded
 from gateway.v1.roster_pb2 import Role
 from gateway.v1.ruling_pb2 import Ruling
+from gateway.wire.entries import type_url
 from gateway.workflows.paging import next_token, position_after, rows_that_fit
 from gateway.workflows.story.gathering import gather
 from gateway.workflows.story.quotes import quotes_around
@@ -19,7 +20,8 @@ def get_story(backend: Backend, peer: Peer, request: pb.GetStoryRequest) -> pb.G
     log, after = backend.gateway.log, position_after(request.page_token)
     with backend.gateway.reading() as state:
         head, story = whole_head(log, state.db), gather(state, peer.caller, request)
-        rest = [each for each in story.entries if each.entry > after]
+        withheld = () if request.takes_unknown_types else LATER_TYPES
+        rest = [e for e in story.entries if e.entry > after and type_url(e.record.DESCRIPTOR.full_name) not in withheld]
         indexes = [each.entry for each in rest]
         contents = read_entries(state.db, indexes[:STEPS_PER_PAGE])
         sent = rows_that_fit([len(content) for content in contents])

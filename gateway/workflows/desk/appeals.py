@@ -86,7 +86,8 @@ def require_changeable(ruling: Recorded[Ruling], standing: Recorded[Ruling] | No
     if standing is None or standing.entry == ruling.entry or standing.record.outcome not in DETERMINATIONS:
         return
     if standing.record.outcome in CHANGES or standing.record.event or ruling.record.outcome in CHANGES:
-        raise NotNow("RULING_SUPERSEDED", f"ruling {standing.entry} now stands on the trade, and not {ruling.entry}")
+        why = f"ruling {standing.entry} now stands on the trade, and not {ruling.entry}"
+        raise NotNow("RULING_SUPERSEDED", f"{why}; withdraw any appeal of {ruling.entry}, and name {standing.entry}")
 
 
 def require_made_by(state: State, ruling: Recorded[Ruling], what: str, time: Nanos) -> None:
@@ -164,7 +165,11 @@ def apply_withdrawn(state: State, entries: Sequence[Recorded[pb.AppealWithdrawn]
 def apply_decided(state: State, entries: Sequence[Recorded[pb.AppealDecided]]) -> None:
     named = (col(AppealRow.ruling) == bindparam("heard"), col(AppealRow.further) == bindparam("beyond"))
     heard = update(AppealRow).where(*named, *_OPEN)
-    rows = [{"heard": each.ruling, "beyond": not each.panel, "decided": entry} for entry, _, _, each in entries]
+    rows = [
+        {"heard": each.ruling, "beyond": beyond, "decided": entry}
+        for entry, _, _, each in entries
+        for beyond in ((False, True) if each.heard_outside else (not each.panel,))
+    ]
     state.db.run_many(heard.values(decision=bindparam("decided")), rows)
 
 

@@ -7,6 +7,7 @@ from sqlalchemy import bindparam, or_, update
 from sqlmodel import col, select
 
 from gateway.rules.procedure.standing import MANDATORY
+from gateway.rules.times import MINUTE
 from gateway.store.db import copied, in_parts
 from gateway.store.prepared import Prepared
 from gateway.v1 import desk_pb2 as pb
@@ -31,8 +32,10 @@ from gateway.workflows.tables.desk import ClaimRow, FilingRow
 from gateway.workflows.tables.events import LIVE, SharedTradeRow
 
 PREFIX = "F-"
+# Wider than any rulebook's span of a burst, which the rule then applies exactly.
+_BURST_REACH = 10 * MINUTE
 # A ruling on these grounds can follow an event's, so the event's ruling releases the claim and does not settle it.
-_OUTLIVE_AN_EVENT = (*map(GROUND.encode, MANDATORY), Ground.GROUND_MUTUAL_AGREEMENT)
+OUTLIVE_AN_EVENT = (*map(GROUND.encode, MANDATORY), Ground.GROUND_MUTUAL_AGREEMENT)
 
 
 ENTRY = col(ClaimRow.entry)
@@ -177,6 +180,20 @@ def apply_steps(state: State, entries: Sequence[Recorded[pb.StepTaken]]) -> None
 
 
 @applies(Ruling)
+def apply_corrected(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
+    """A claim shows the ruling that should have settled it."""
+    right = {r.correction.corrects: (n, r) for n, _, _, r in entries if r.HasField("correction")}
+    if not right:
+        return
+    names = [name_of(ruling.trade) for _, ruling in right.values()]
+    claims = [each for each in claims_on(state, entries[0].record.trade.exchange, names) if each.ruling in right]
+    for claim in claims:
+        claim.ruling, claim.outcome = right[claim.ruling][0], right[claim.ruling][1].outcome
+    rows = [{"claim": claim.claim, "state": claim.SerializeToString()} for claim in claims]
+    state.db.run_many(update(ClaimRow).where(bindparam("claim") == ENTRY).values(content=bindparam("state")), rows)
+
+
+@applies(Ruling)
 def apply_settled(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
     exchange = entries[0].record.trade.exchange
     if state.db.first(_ANY_OPEN, exchange=exchange) is None:
@@ -191,9 +208,19 @@ def apply_settled(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
     _save(state, settled, {claim.claim: claim.ruling for claim in settled})
 
 
-def under_review_since(filing: Filing) -> Any:
-    """Claims that were open at some time since the filing was."""
-    return or_(OPEN, col(ClaimRow.closed) > filing.entry)
+def concurrent_with(state: State, filing: Filing, trades: Sequence[Trade]) -> list[pb.ClaimState]:
+    """The claims that could make a burst of these trades: those that were open at some time since the filing was."""
+    if not (firms := sorted(set(map(customer_firm, trades)) - {""})):
+        return []
+    times = list(map(ordered_at, trades))
+    return claims_where(
+        state,
+        ClaimRow.exchange == filing.exchange,
+        ClaimRow.ground == filing.ground,
+        col(ClaimRow.customer_firm).in_(firms),
+        col(ClaimRow.ordered_at).between(min(times) - _BURST_REACH, max(times) + _BURST_REACH),
+        or_(OPEN, col(ClaimRow.closed) > filing.entry),
+    )
 
 
 def _settles(ruling: Ruling, claim: pb.ClaimState) -> bool:
@@ -202,7 +229,7 @@ def _settles(ruling: Ruling, claim: pb.ClaimState) -> bool:
     ground = claim.filed.ground
     if ruling.outcome not in DETERMINATIONS or ground == Ground.GROUND_MUTUAL_AGREEMENT:
         return False
-    return ground not in _OUTLIVE_AN_EVENT if ruling.event else ground == ruling.ground
+    return ground not in OUTLIVE_AN_EVENT if ruling.event else ground == ruling.ground
 
 
 def _save(state: State, claims: Iterable[pb.ClaimState], closers: dict[int, Any]) -> None:

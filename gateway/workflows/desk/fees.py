@@ -17,19 +17,16 @@ from gateway.store.entries import read_records
 from gateway.v1 import follow_up_pb2 as pb
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
 from gateway.v1.ground_pb2 import GROUND_CATASTROPHIC
-from gateway.v1.roster_pb2 import Participant
-from gateway.v1.ruling_pb2 import Ruling
+from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
 from gateway.v1.trade_pb2 import Side, Trade
 from gateway.wire.entries import M, Recorded
 from gateway.wire.trades import TRADE, decode_ruling, trade_columns
-from gateway.wire.values import NAME_LENGTH_MAX, check_text
-from gateway.workflows.checks import READERS, spell, visible_to
+from gateway.workflows.checks import spell
 from gateway.workflows.desk.appeals import BEFORE_A_PANEL, AppealRow, appeals_of
 from gateway.workflows.desk.claims import entry_of_filing
 from gateway.workflows.law import law_of
-from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
-from gateway.workflows.refusals import Invalid, NotNow, checking
-from gateway.workflows.registry import answers, applies
+from gateway.workflows.refusals import Invalid, NotNow
+from gateway.workflows.registry import applies
 from gateway.workflows.rulings import RulingRow
 from gateway.workflows.state import State
 
@@ -51,7 +48,11 @@ _REQUEST_REACH = 14 * 24 * HOUR
 
 
 def with_one_charge(
-    state: State, found: Sequence[Finding], filing: str, others: Callable[[], Sequence[Finding]] = tuple
+    state: State,
+    found: Sequence[Finding],
+    filing: str,
+    others: Callable[[], Sequence[Finding]] = tuple,
+    replaced: Collection[int] = (),
 ) -> list[Finding]:
     """Paragraph (d)(3), given what is recorded of the same requests, and what their `others` trades would get."""
     law, trades = law_of(state), [each.trade for each in found if each.fee]
@@ -67,8 +68,16 @@ def with_one_charge(
         query = query.where(
             col(RulingRow.executed_at).between(min(times) - _REQUEST_REACH, max(times) + _REQUEST_REACH)
         )
-    recorded = (each.record for each in read_records(state.db, state.db.values(query), Ruling))
-    earlier, request_of = [decode_ruling(r) for r in recorded if r.filing == filing], _request_in(filing)
+    recorded = [each for each in read_records(state.db, state.db.values(query), Ruling) if each.record.filing == filing]
+    # A mistake finds no error, and a charge that was lifted is no charge.
+    wrong = {*replaced, *(each.record.supersedes for each in recorded if each.record.HasField("correction"))}
+    owed = set(state.db.values(select(_ENTRY).where(_ENTRY.in_([each.entry for each in recorded if each.record.fee]))))
+    earlier = [
+        decode_ruling(ruling)._replace(fee=ruling.fee if entry in owed else None)
+        for entry, _, _, ruling in recorded
+        if entry not in wrong
+    ]
+    request_of = _request_in(filing)
     if any(each.fee for each in charged_once(found, law, request_of, earlier)):
         earlier += [each._replace(fee=None) for each in others()]
     return charged_once(found, law, request_of, earlier)
@@ -83,13 +92,14 @@ def settle_charges(state: State, first_entry: int, rulings: Sequence[Ruling], re
     new = [(entry, ruling) for entry, ruling in enumerate(rulings, first_entry) if ruling.fee]
     if not errors and not new:
         return
-    firms = {_firm(each.trade, each.trade.filed_by) for each in (*errors, *(ruling for _, ruling in new))}
+    firms = {firm_that_filed(each.trade) for each in (*errors, *(ruling for _, ruling in new))}
     earlier = _charged(state, rulings[0].trade.exchange, firms, Ruling)
     charges = {_request_of(ruling): entry for entry, _, _, ruling in earlier if entry not in replaced}
     for entry, ruling in new:
         # A panel's ruling only carries on the charge of the one that it replaces.
-        if not replaced and not _firm(ruling.trade, ruling.trade.filed_by):
+        if ruling.source != SOURCE_PANEL and not firm_that_filed(ruling.trade):
             advice = "withdraw the claim and file it again" if ruling.filing else "give it again"
+            advice = "first correct the trade" if replaced else advice
             why = f"{spell(ruling.trade)} draws a fee of {dollars(ruling.fee)} and names no firm that filed"
             raise Invalid("NOBODY_TO_BILL", f"{why}; {advice}, with filed_by and that side's firm")
         if charges.setdefault(_request_of(ruling), entry) != entry and not replaced:
@@ -123,9 +133,10 @@ def charge_appeals(state: State, decisions: Sequence[AppealDecided], bill: str) 
 
 @applies(Ruling)
 def apply_charged(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
-    charged = ((entry, r, _firm(r.trade, r.trade.filed_by)) for entry, _, _, r in entries if r.fee)
+    charged = ((entry, r, firm_that_filed(r.trade)) for entry, _, _, r in entries if r.fee)
     state.db.insert(FeeRow, [_row(n, n, r.trade, firm, r.fee, r.paragraph) for n, r, firm in charged])
-    if lifted := [each.record.lifts_fee for each in entries if each.record.lifts_fee]:
+    named = (entry for each in entries for entry in (each.record.lifts_fee, each.record.correction.corrects))
+    if lifted := sorted(set(named) - {0}):
         state.db.run(delete(FeeRow).where(_ENTRY.in_(lifted)))
 
 
@@ -148,18 +159,6 @@ def apply_decided(state: State, entries: Sequence[Recorded[AppealDecided]]) -> N
     state.db.insert(FeeRow, rows)
 
 
-@answers(pb.ListFeesRequest, *READERS)
-def list_fees(state: State, caller: Participant, request: pb.ListFeesRequest) -> pb.ListFeesResponse:
-    query = select(FeeRow).where(visible_to(caller, FeeRow.exchange), position_after(request.page_token) < _ENTRY)
-    if request.firm:
-        with checking():
-            check_text("the firm", request.firm, NAME_LENGTH_MAX)
-        query = query.where(FeeRow.firm == request.firm)
-    rows = state.db.rows(query.order_by(_ENTRY).limit(PAGE_ROWS + 1))
-    fees = [pb.Fee.FromString(row.content) for row in rows[:PAGE_ROWS]]
-    return pb.ListFeesResponse(fees=fees, next_page_token=next_token([row.entry for row in rows], len(fees)))
-
-
 def _request_in(filing: str) -> Callable[[Executed], Hashable]:
     """A request is one firm's part of a filing. An exchange's own engine has none, so there it is as in a file."""
     return (lambda trade: (filing, filer(trade))) if filing else request_in_a_file
@@ -180,8 +179,8 @@ def _charged(state: State, exchange: str, firms: set[str], kind: type[M]) -> lis
     return [Recorded(entry, time, to, record) for entry, time, to, record in entries if isinstance(record, kind)]
 
 
-def _firm(trade: Trade, side: Side.ValueType) -> str:
-    return {Side.SIDE_BUYER: trade.buyer_firm, Side.SIDE_SELLER: trade.seller_firm}.get(side, "")
+def firm_that_filed(trade: Trade) -> str:
+    return {Side.SIDE_BUYER: trade.buyer_firm, Side.SIDE_SELLER: trade.seller_firm}.get(trade.filed_by, "")
 
 
 def _row(entry: int, ruling: int, trade: Trade, firm: str, amount: int, paragraph: str) -> Row:

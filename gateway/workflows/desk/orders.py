@@ -144,8 +144,8 @@ def require_one_fate(state: State, rulings: Sequence[Ruling], appealed: Collecti
 
 @applies(Ruling)
 def apply_legs(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
-    if not entries[0].record.event and law_of(state).level >= WHOLE_COMPLEX_ORDERS:
-        legs = [(entry, r.trade) for entry, _, _, r in entries if r.trade.complex_id and not r.filing]
+    legs = [(entry, r.trade) for entry, _, _, r in entries if not r.event and r.trade.complex_id and not r.filing]
+    if legs and law_of(state).level >= WHOLE_COMPLEX_ORDERS:
         state.db.insert(LegRow, [dict(copied(trade, "exchange complex_id"), entry=entry) for entry, trade in legs])
 
 

@@ -7,11 +7,11 @@ from typing import Any
 from gateway.rules.books.law import Law
 from gateway.rules.books.own_provisions import PANEL_MEMBERS_MAX
 from gateway.rules.books.provisions import Seat
-from gateway.rules.levels import ONE_FEE_A_REQUEST, RECORDED_LAW
+from gateway.rules.levels import ONE_FEE_A_REQUEST, OUTSIDE_APPEALS, RECORDED_LAW
 from gateway.rules.procedure import panels as rule
 from gateway.rules.ruling import Ruling
 from gateway.rules.text import REASON_MAX
-from gateway.store.entries import read_records
+from gateway.store.entries import find_visible, read_records
 from gateway.v1 import appeal_pb2 as pb
 from gateway.v1 import ruling_pb2
 from gateway.v1.roster_pb2 import Role
@@ -36,6 +36,8 @@ from gateway.workflows.registry import decides
 from gateway.workflows.rulings import record_rulings, standing_rulings
 from gateway.workflows.state import Call, Record, State
 
+# How many later decisions are searched for this very one.
+_DECISIONS_RECALLED = 5000
 _VERDICT = EnumCodec(rule.Verdict, pb.Verdict.DESCRIPTOR)
 
 
@@ -64,12 +66,35 @@ def conclude_appeal(state: State, call: Call, request: pb.ConcludeAppealRequest)
         check_text("the reason", request.reason, REASON_MAX)
     given = request.result if request.HasField("result") else None
     result, rulings = _motion(given), _appealed(state, call, request.rulings)
+    if request.outside:
+        return _heard_outside(state, call, request, rulings, result)
     requests = _requests(state, request.rulings, BEYOND_THE_PANELS, "is open beyond the panels")
     if waiting := appeals_of(state, request.rulings, *BEFORE_A_PANEL):
         raise NotNow("PANEL_HAS_NOT_DECIDED", f"an appeal of ruling {waiting[0].ruling} still waits for a panel")
     common = pb.AppealDecided(official=request.official, motion=given)
     decide = partial(rule.conclude_appeal, result=result, reason=request.reason, law=law_of(state))
     return _settle(state, call, rulings, requests, common, decide)
+
+
+def _heard_outside(
+    state: State,
+    call: Call,
+    request: pb.ConcludeAppealRequest,
+    rulings: list[Recorded[ruling_pb2.Ruling]],
+    result: rule.Motion | None,
+) -> list[Record]:
+    require_level(state, OUTSIDE_APPEALS, "recording an appeal that was heard outside the gateway")
+    common = pb.AppealDecided(
+        official=request.official, heard_outside=request.reason, motion=request.result if result else None
+    )
+    kinds = [pb.AppealDecided.DESCRIPTOR.full_name]
+    since = find_visible(state.db, [call.caller.name], kinds, rulings[0].entry, call.entry, _DECISIONS_RECALLED)
+    decisions = (each.record for each in read_records(state.db, since, pb.AppealDecided))
+    known = {each.ruling for each in decisions if (each.heard_outside, each.motion) == (request.reason, common.motion)}
+    new = [each for each in rulings if each.entry not in known]
+    requests = {each.entry: pb.AppealRequested(calendar_digest=each.record.calendar_digest) for each in new}
+    decide = partial(rule.outside_appeal, result=result, reason=request.reason, law=law_of(state))
+    return _settle(state, call, new, requests, common, decide)
 
 
 def _appealed(state: State, call: Call, entries: Sequence[int]) -> list[Recorded[ruling_pb2.Ruling]]:
@@ -105,8 +130,9 @@ def _settle(
             due_at=requested.decision_due_at or None,
         )
         decided.MergeFrom(common)
-        if decision.verdict is not rule.Verdict.UPHELD:
+        if decision.verdict is not rule.Verdict.UPHELD or decided.heard_outside:
             require_changeable(ruling, standing.get(name))
+        if decision.verdict is not rule.Verdict.UPHELD:
             decided.new_ruling = call.entry + 1 + len(changed)
             changed.append(_panels_ruling(ruling.record, decision.ruling, decided, requested, standing.get(name)))
         decisions.append(decided)
@@ -151,7 +177,8 @@ def _requests(state: State, rulings: Sequence[int], stage: Sequence[Any], words:
     requested = read_records(state.db, [row.entry for row in reversed(rows)], pb.AppealRequested)
     first = {each.record.ruling: each.record for each in requested}
     if unknown := set(rulings).difference(first):
-        raise NotFound("NO_SUCH_APPEAL", f"no appeal of ruling {min(unknown)} {words}")
+        advice = "request it first or, if it was heard outside the gateway, use errata appeal record"
+        raise NotFound("NO_SUCH_APPEAL", f"no appeal of ruling {min(unknown)} {words}; {advice}")
     return first
 
 
@@ -164,7 +191,7 @@ def _panels_ruling(
 ) -> ruling_pb2.Ruling:
     source = appealed.price_source if appealed.HasField("price_source") else None
     if ruling.theoretical_price != decode_ruling(appealed).theoretical_price:
-        body = decided.panel or f"appeal under {requested.paragraph}"
+        body = decided.panel or ("appeal" if decided.heard_outside else f"appeal under {requested.paragraph}")
         source = ruling_pb2.PriceSource(official=decided.official, basis=f"Set by the {body}.")
     return encode_ruling(
         ruling,

@@ -8,7 +8,7 @@ from sqlmodel import col, select
 from gateway.rules.levels import ONE_FEE_A_REQUEST
 from gateway.rules.refusal import NotAllowed
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
-from gateway.rules.times import MINUTE, Nanos
+from gateway.rules.times import Nanos
 from gateway.rules.trade import Trade
 from gateway.store.entries import read_records
 from gateway.v1 import desk_pb2 as pb
@@ -31,6 +31,7 @@ from gateway.workflows.desk.orders import (
 from gateway.workflows.desk.quotes import quote_book
 from gateway.workflows.desk.review import DeskReview
 from gateway.workflows.desk.stated import accept_stated, with_stated_price, write_stated
+from gateway.workflows.desk.terms import Terms, rulings_begun
 from gateway.workflows.paging import (
     CLAIMS_RULED_AT_ONCE,
     next_token,
@@ -43,8 +44,6 @@ from gateway.workflows.rulings import STANDING, RulingRow, record_rulings, rulin
 from gateway.workflows.state import Call, Record, State
 from gateway.workflows.tables.desk import ClaimRow
 
-# Wider than any rulebook's span of a burst, which the rule then applies exactly.
-_BURST_REACH = 10 * MINUTE
 # How many more of a filing's claims are looked at for an error before it is charged. A later one lifts the charge.
 _CHARGE_LOOKS_AHEAD = 2000
 
@@ -57,7 +56,11 @@ class _Proposed(NamedTuple):
 
 
 def _index_quotes(state: State, call: Call, request: api.RuleFilingRequest) -> None:
-    quote_book(state, call.caller.name, load_filing(state, call.caller, request.filing).batch_ids)
+    filing, terms = load_filing(state, call.caller, request.filing), Terms(state, call.caller.name)
+    quote_book(state, filing.exchange, filing.batch_ids)
+    if terms.periods:
+        claims, _ = _page(state, filing, request.page_token, table.OPEN)
+        terms.index_quotes(filing.ground, (claim.filed.trade.time for claim in claims))
 
 
 @decides(api.RuleFilingRequest, Role.ROLE_EXCHANGE, bulk=True, prepare=_index_quotes)
@@ -90,7 +93,11 @@ def rule_filing(state: State, call: Call, request: api.RuleFilingRequest) -> lis
     page = pb.FilingRuled(
         filing=filing.id, ruled=len(rulings), waiting=len(claims) - len(rulings), next_page_token=token
     )
-    return [*record_rulings(state, call.entry + 1, rulings), Record(page, (filing.exchange,))]
+    return [
+        *record_rulings(state, call.entry + 1, rulings),
+        *rulings_begun(state, rulings),
+        Record(page, (filing.exchange,)),
+    ]
 
 
 @answers(api.PreviewFilingRequest, *READERS)
@@ -103,6 +110,12 @@ def preview_filing(state: State, caller: Participant, request: api.PreviewFiling
     if pending := [claim for claim in claims if is_open(claim)]:
         for claim, proposed in zip(pending, _propose(state, filing, pending, request.at, ""), strict=True):
             claim.proposed.CopyFrom(proposed.ruling)
+    if trades := [TRADE.decode(claim.filed.trade) for claim in claims]:
+        review = DeskReview(state, GROUND.decode(filing.ground), trades)
+        with by_the_rule():
+            for claim, trade in zip(claims, trades, strict=True):
+                if (deadline := review.filing_deadline(trade)) is not None:
+                    claim.filing_deadline = deadline
     response = api.PreviewFilingResponse(claims=claims, next_page_token=token)
     settled = sorted({claim.ruling for claim in claims if claim.HasField("ruling")})
     standing = set(state.db.values(select(RulingRow.entry).where(STANDING, col(RulingRow.entry).in_(settled))))
@@ -205,24 +218,16 @@ def _find(
     """With the other legs of their complex orders, and whatever else could make a burst of them."""
     here = {claim.claim for claim in claims}
 
-    def others(*conditions: Any) -> list[Trade]:
-        found = claims_where(state, *conditions)
+    def others(found: list[pb.ClaimState]) -> list[Trade]:
         return [TRADE.decode(each.filed.trade) for each in found if each.claim not in here and not each.withdrawn]
 
-    legs, concurrent = [], []
+    legs = []
     if orders := sorted({trade.complex_id for trade in trades} - {""}):
-        legs = others(in_filing(filing), col(ClaimRow.complex_id).in_(orders))
-    if firms := sorted({table.customer_firm(claim.filed.trade) for claim in claims} - {""}):
-        times = [table.ordered_at(claim.filed.trade) for claim in claims]
-        concurrent = others(
-            ClaimRow.exchange == filing.exchange,
-            ClaimRow.ground == filing.ground,
-            col(ClaimRow.customer_firm).in_(firms),
-            col(ClaimRow.ordered_at).between(min(times) - _BURST_REACH, max(times) + _BURST_REACH),
-            table.under_review_since(filing),
-        )
+        legs = others(claims_where(state, in_filing(filing), col(ClaimRow.complex_id).in_(orders)))
+    concurrent = others(table.concurrent_with(state, filing, [claim.filed.trade for claim in claims]))
     found = review.find([review.acted_on(trade, now) for trade in trades + legs], concurrent)[: len(trades)]
-    return after_their_orders(state, review.ground, found)
+    found = after_their_orders(state, review.ground, found)
+    return [each if claim.overridden else review.by_terms(each) for claim, each in zip(claims, found, strict=True)]
 
 
 def _proposed(review: DeskReview, claim: pb.ClaimState, ruling: Ruling, official: str) -> _Proposed:
@@ -276,4 +281,4 @@ def _waits(reason: str, ruling: Ruling) -> NotNow:
 
 def _waits_for_event(claim: pb.ClaimState) -> NotNow:
     why = f"{spell(claim.filed.trade)} waits for {claim.waits_for}, unless an Official overrides"
-    return NotNow("WAITS_FOR_EVENT", why)
+    return NotNow("WAITS_FOR_EVENT", f"{why}: errata desk override {claim.filed.filing} --reason TEXT")

@@ -22,6 +22,10 @@ _STATED_OUTCOMES = (*CHANGES, Outcome.STANDS, Outcome.UNTIMELY, Outcome.NOT_REVI
 def accept_stated(ground: Ground, trade: Trade, stated: StatedRuling) -> None:
     if ground is Ground.MUTUAL_AGREEMENT:
         raise Invalid("WRONG_GROUND", "an agreement is the parties' act: file it, and record their confirmations")
+    check_stated(trade, stated)
+
+
+def check_stated(trade: Trade, stated: StatedRuling) -> None:
     with checking(spell(trade)):
         outcome, has = OUTCOME.decode(stated.outcome), stated.HasField
         if outcome not in _STATED_OUTCOMES:
@@ -43,7 +47,9 @@ def accept_stated(ground: Ground, trade: Trade, stated: StatedRuling) -> None:
 
 def with_stated_price(review: DeskReview, trade: Trade, stated: StatedRuling) -> Trade:
     """Where there are quotes and they leave Theoretical Price to an Official, the stated one is that Official's."""
-    if not stated.HasField("theoretical_price") or not review.quotes.last(trade.series, 2**62):
+    if not stated.HasField("theoretical_price") or not (
+        review.quotes.last(trade.series, 2**62) or review.binding(trade)
+    ):
         return trade
     return trade._replace(
         official_price=stated.theoretical_price, official_bid=None, official_ask=None, provider_priced=False
@@ -55,6 +61,9 @@ def write_stated(
 ) -> ruling_pb2.Ruling:
     trade = computed.trade
     ruling, departure = _as_stated(review, trade, stated), None
+    if computed.ground is Ground.SME and computed.outcome is Outcome.NEEDS_PRICE and not stated.reason:
+        why = f"{spell(trade)}: {computed.explanation} Give that price, or a reason to set the terms aside"
+        raise NotNow("DEPARTURE_NEEDS_REASON", why)
     if not _is_evidence(review, computed):
         source = Source.SOURCE_STATED_UNCHECKED
     elif _agrees(computed, ruling):
@@ -84,7 +93,7 @@ def _as_stated(review: DeskReview, trade: Trade, stated: StatedRuling) -> Ruling
         ground=review.ground,
         outcome=outcome,
         paragraph=stated.paragraph,
-        explanation=f"The exchange ruled: {_in_words(outcome, adjusted)}.{_because(stated)}",
+        explanation=f"The exchange ruled: {in_words(outcome, adjusted)}.{_because(stated)}",
         rulebook=review.law.rulebook_of(trade).id,
         affected_quantity=(stated.affected_quantity or trade.quantity) if outcome in CHANGES else 0,
         theoretical_price=stated.theoretical_price if has("theoretical_price") else None,
@@ -123,7 +132,7 @@ def _agrees(computed: Ruling, stated: Ruling) -> bool:
 def _departure(computed: Ruling, stated: StatedRuling) -> Departure:
     if not stated.reason:
         why = (
-            f"{spell(computed.trade)}: the evidence gives {_in_words(computed.outcome, computed.adjusted_price)} under "
+            f"{spell(computed.trade)}: the evidence gives {in_words(computed.outcome, computed.adjusted_price)} under "
             f"{computed.paragraph}, so a ruling that differs needs a reason. {computed.explanation}"
         )
         raise NotNow("DEPARTURE_NEEDS_REASON", why)
@@ -146,5 +155,5 @@ def _because(stated: StatedRuling) -> str:
     return f" Its reason: {stated.reason}" if stated.reason else ""
 
 
-def _in_words(outcome: Outcome, adjusted: int | None) -> str:
+def in_words(outcome: Outcome, adjusted: int | None) -> str:
     return outcome.replace("_", " ") if adjusted is None else f"adjusted to {dollars(adjusted)}"

@@ -21,6 +21,7 @@ from gateway.workflows.checks import by_the_rule, require_official, spell
 from gateway.workflows.desk.claims import claims_named, is_open, mark_waiting, take_step
 from gateway.workflows.desk.orders import require_every_claim
 from gateway.workflows.desk.review import DeskReview
+from gateway.workflows.desk.terms import Terms
 from gateway.workflows.law import law_of, require_level
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import decides
@@ -37,7 +38,7 @@ def take_steps(state: State, call: Call, request: api.TakeStepsRequest) -> list[
     _require_one_firm(state, claims, request.steps)
     withdrawn = [claims[step.claim] for step in request.steps if step.withdraw]
     require_every_claim(state, [claim for claim in withdrawn if is_open(claim)], "withdraw")
-    records = []
+    records, terms = [], Terms(state, call.caller.name)
     for step in request.steps:
         claim = claims[step.claim]
         _check_form(claim, step)
@@ -52,8 +53,8 @@ def take_steps(state: State, call: Call, request: api.TakeStepsRequest) -> list[
             continue
         if not was_open:
             raise NotNow("CLAIM_CLOSED", f"the claim on {spell(claim.filed.trade)} in {claim.filed.filing} is closed")
-        if step.override and not claim.waits_for:
-            raise NotNow("NOT_WAITING", f"{spell(claim.filed.trade)} waits for no event")
+        if step.override and not (claim.waits_for or terms.binding(claim.filed.ground, claim.filed.trade.time)):
+            raise NotNow("NOT_WAITING", f"{spell(claim.filed.trade)} waits for no event, and goes by no event's terms")
         with by_the_rule(spell(claim.filed.trade)):
             check_trade(trade := TRADE.decode(claim.filed.trade))
             if step.withdraw and trade.filed_by and GROUND.decode(claim.filed.ground) is not Ground.MUTUAL_AGREEMENT:

@@ -1,6 +1,6 @@
 """Paragraph (j): the notice that each change to a linkage trade owes to the routing exchange and its router."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from sqlalchemy import Index, bindparam, func
 from sqlmodel import Field, SQLModel, col, select
@@ -9,9 +9,9 @@ from gateway.store.db import copied, int64
 from gateway.store.entries import read_record
 from gateway.store.prepared import Prepared
 from gateway.v1.linkage_pb2 import LinkageNotice, Lot
-from gateway.v1.ruling_pb2 import Outcome, Ruling
+from gateway.v1.ruling_pb2 import Effect, Outcome, Ruling
 from gateway.v1.trade_pb2 import Trade
-from gateway.wire.effects import CHANGES
+from gateway.wire.effects import AS_EXECUTED, CHANGES, effect_of
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import name_of
 from gateway.workflows.registry import applies
@@ -70,11 +70,8 @@ def notices_for(state: State, rulings: Sequence[tuple[int, Ruling]], first_entry
     """`rulings` come with their ledger indexes. The notices are to take the indexes from `first_entry`."""
     records: list[Record] = []
     sequences: dict[str, int] = {}
-    for entry, ruling in rulings:
-        notice = _notice_owed(state, ruling)
-        if notice is None:
-            continue
-        notice.notice, notice.ruling = str(first_entry + len(records)), entry
+    for entry, ruling, notice in ((*each, notice) for each in rulings for notice in _notices_owed(state, each[1])):
+        notice.notice, notice.ruling, notice.event = str(first_entry + len(records)), entry, ruling.event
         for name in dict.fromkeys(filter(None, (notice.routed_from, notice.router))):
             sequences[name] = (sequences.get(name) or state.db.value(_LAST_SEQUENCE, recipient=name) or 0) + 1
             notice.recipients.add(name=name, sequence=sequences[name])
@@ -90,23 +87,38 @@ def apply_notices(state: State, entries: Sequence[Recorded[LinkageNotice]]) -> N
     state.db.insert(RecipientRow, [dict(row, completed=False, mark=0) for row in told])
 
 
-def _notice_owed(state: State, ruling: Ruling) -> LinkageNotice | None:
+def _notices_owed(state: State, ruling: Ruling) -> Iterator[LinkageNotice]:
     """None unless the ruling leaves a linkage trade otherwise than its router last heard."""
-    changes = ruling.outcome in CHANGES
     # Only a ruling that supersedes another can follow a notice.
     earlier = _latest_notice(state, ruling) if ruling.HasField("supersedes") else None
-    if earlier is None and not (changes and ruling.trade.routed_from):
-        return None
-    notice = _first_notice(ruling.trade) if earlier is None else _revision_of(earlier)
-    notice.event = ruling.event
-    notice.outcome = ruling.outcome if changes else Outcome.OUTCOME_STANDS
-    notice.affected_quantity = ruling.affected_quantity if changes else 0
+    if earlier is not None and not earlier.voids and ruling.HasField("correction") and _is_wrong(earlier, ruling.trade):
+        earlier = _leaving(_revision_of(earlier), AS_EXECUTED)
+        earlier.voids = True
+        yield earlier
+    if earlier is not None and not earlier.voids:
+        if (notice := _leaving(_revision_of(earlier), effect_of(ruling))).after != earlier.after:
+            yield notice
+    elif ruling.outcome in CHANGES and ruling.trade.routed_from:
+        notice = _leaving(_first_notice(ruling.trade), effect_of(ruling))
+        notice.revision += earlier.revision if earlier else 0
+        yield notice
+
+
+def _is_wrong(notice: LinkageNotice, trade: Trade) -> bool:
+    right = _first_notice(trade)
+    return any(getattr(notice, field) != getattr(right, field) for field in _OF_THE_FILL)
+
+
+def _leaving(notice: LinkageNotice, effect: Effect) -> LinkageNotice:
+    changes = effect.outcome in CHANGES
+    notice.outcome = effect.outcome if changes else Outcome.OUTCOME_STANDS
+    notice.affected_quantity = effect.affected_quantity if changes else 0
     if untouched := notice.quantity - notice.affected_quantity:
         notice.after.add(quantity=untouched, price=notice.price)
-    if ruling.outcome == Outcome.OUTCOME_ADJUSTED:
-        notice.adjusted_price = ruling.adjusted_price
-        notice.after.add(quantity=notice.affected_quantity, price=ruling.adjusted_price)
-    return None if earlier is not None and notice.after == earlier.after else notice
+    if effect.outcome == Outcome.OUTCOME_ADJUSTED:
+        notice.adjusted_price = effect.adjusted_price
+        notice.after.add(quantity=notice.affected_quantity, price=effect.adjusted_price)
+    return notice
 
 
 def _first_notice(trade: Trade) -> LinkageNotice:
@@ -131,7 +143,7 @@ def _first_notice(trade: Trade) -> LinkageNotice:
 
 
 def _revision_of(earlier: LinkageNotice) -> LinkageNotice:
-    """Goes to whoever heard the earlier one, however the later ruling describes the routing."""
+    """Goes to whoever heard the earlier one."""
     notice = LinkageNotice(
         **{field: getattr(earlier, field) for field in _OF_THE_FILL},
         revision=earlier.revision + 1,

@@ -7,7 +7,7 @@ from google.protobuf.message import Message
 from sqlmodel import select
 
 from gateway.store.entries import read_entries
-from gateway.v1.event_pb2 import BatchUploaded, ShareSealed
+from gateway.v1.event_pb2 import BatchUploaded, PriceSet, ShareSealed
 from gateway.v1.roster_pb2 import Participant
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.story_pb2 import GetStoryRequest
@@ -104,6 +104,8 @@ def _leads(recorded: Recorded[Message]) -> Iterator[str]:
         yield from _as_a_fill(has["trade"])
     if isinstance(record, BatchUploaded):
         yield subjects.of_seals(record.event, record.exchange)
+    if isinstance(record, PriceSet) and (source := record.price.adopted_from):
+        yield subjects.of_price(record.event, source, record.price.series, record.price.lookup_time)
     if isinstance(record, Ruling) and record.event:
         yield subjects.of_price(record.event, record.trade.exchange, record.trade.series, record.lookup_time)
 

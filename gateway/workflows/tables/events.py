@@ -72,6 +72,8 @@ class PriceRow(SQLModel, table=True):
     published: bool
     used: bool
     content: bytes
+    # For an adopted price: the ledger index of the PriceRetracted record that took it back.
+    retracted: int | None = int64(nullable=True)
 
 
 class DrillRulingRow(SQLModel, table=True):

@@ -33,10 +33,19 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("entry"),
     )
     op.create_index("recorded_leg_by_order", "recorded_leg", ["exchange", "complex_id"])
+    op.create_table(
+        "billed_fee",
+        sa.Column("entry", INT64, autoincrement=False, nullable=False),
+        sa.Column("exchange", sa.String(), nullable=False),
+        sa.Column("firm", sa.String(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("entry"),
+    )
     if op.get_bind().dialect.name == "postgresql":
         # As every writer does first, so that this cannot deadlock with one that is serving.
         op.execute("SELECT 1 FROM ledger_head FOR UPDATE")
     op.create_index("claim_by_order", "claim", ["exchange", "complex_id"])
+    op.add_column("official_price", sa.Column("retracted", INT64, nullable=True))
     op.add_column("command", sa.Column("level", sa.Integer(), nullable=False, server_default="1"))
     if op.get_bind().dialect.name == "postgresql":
         _shut_out_the_first_release()

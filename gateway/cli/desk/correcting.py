@@ -1,0 +1,65 @@
+"""errata desk correct."""
+
+from typing import Annotated
+
+import typer
+
+from gateway.cli.connect import Acting, App
+from gateway.cli.desk.common import AdjustedPrice, OutcomeName, Reason, entries, given_price, price_option
+from gateway.cli.file_options import Reading, choice
+from gateway.cli.output import Json, say, show, warn
+from gateway.client.corrections import Corrections
+from gateway.errors import BadInput
+from gateway.rules.ruling import Outcome
+from gateway.views.corrections import CORRECTED, left_alone, summary
+from gateway.wire.stated import Stated
+
+app = App()
+
+
+@app.command()
+def correct(
+    corrections: Acting[Corrections],
+    rulings: Annotated[list[int], typer.Argument(metavar="ENTRY...", help="The ruling. With --outcome, one or more.")],
+    reason: Reason,
+    confirmed_by: Annotated[str, typer.Option(metavar="NAME", help="A second Official.")],
+    options: Reading,
+    theoretical_price: Annotated[
+        str | None, typer.Option(metavar="PRICE", help="Alone, it mends every ruling that used the wrong price.")
+    ] = None,
+    bid: Annotated[str | None, typer.Option(metavar="PRICE", help="The same as a bid, with --ask.")] = None,
+    ask: Annotated[str | None, typer.Option(metavar="PRICE")] = None,
+    outcome: OutcomeName = None,
+    adjusted_price: AdjustedPrice = None,
+    quantity: Annotated[
+        int | None, typer.Option(min=1, max=2**31, help="With --outcome. Default: the whole trade.")
+    ] = None,
+    fee: Annotated[str | None, typer.Option(metavar="DOLLARS", help="With --outcome stands. 0 lifts a fee.")] = None,
+    details: Annotated[
+        list[str] | None, typer.Option("--set", metavar="COLUMN=VALUE", help="Such as router=ROUTER2. Repeatable.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the new rulings, and record nothing.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Mend your ruling's price, outcome or trade. It is no appeal, and the rule does not provide for it."""
+    from gateway.client.typed import typed_details
+
+    price, stated = given_price("theoretical-price", theoretical_price, bid, ask), None
+    if outcome is not None and not isinstance(price, tuple):
+        amounts = price_option("adjusted-price", adjusted_price), price, quantity, price_option("fee", fee)
+        stated, price = Stated(choice("outcome", outcome, Outcome), *amounts), None
+    elif outcome is not None:
+        raise BadInput("--bid and --ask do not go with --outcome; give --theoretical-price")
+    elif (adjusted_price, quantity, fee) != (None, None, None):
+        raise BadInput("--adjusted-price, --quantity and --fee go with --outcome")
+    if (price is None) == (stated is None and not details):
+        raise BadInput("give --theoretical-price alone, or else --outcome or --set")
+    typed = typed_details(details or (), options)
+    corrected = corrections.correct(
+        entries(rulings), reason, confirmed_by, price=price, outcome=stated, details=typed, dry_run=dry_run
+    )
+    show(as_json, CORRECTED, corrected.rulings, "Nothing is new: that correction is recorded already.")
+    if corrected.rulings and not as_json:
+        say("", *summary(corrected, dry_run))
+    if corrected.left:
+        warn(left_alone(corrected))
