@@ -31,10 +31,12 @@ def test_an_honest_ledger_with_every_write_and_every_record_passes(busy, verifie
 
 def test_each_kind_of_conduct_is_found_and_the_timely_acts_are_not(verified):
     assert sorted((each.kind, each.about, each.count) for each in verified.findings) == [
+        ("appeal_heard_outside", About("ARCO", day=DAY), 1),
         ("clock_mended", About("operator", day="2016-01-07"), 1),
         ("closed_unruled", About("XCBO", "SME-1"), 1),
         ("concluded_over_dissent", About("XCBO", "SME-1"), 1),
         ("corrected_after_proposal", About("C2OX", "SME-1"), 1),
+        ("corrected_ruling", About("C2OX", "SME-1"), 1),
         ("departure", About("C2OX", day=DAY), 1),
         ("disputed_notice", About("ROUTER2", "SME-1"), 1),
         ("entered_late", About("XCBO", day=DAY), 1),
@@ -45,6 +47,7 @@ def test_each_kind_of_conduct_is_found_and_the_timely_acts_are_not(verified):
         ("operator_replaced_keys", About("ROUTER2"), 1),
         ("overdue_notice", About("ARCO", "SME-1"), 2),
         ("overdue_notice", About("ROUTER2", "SME-1"), 1),
+        ("price_retracted", About("C2OX", "SME-1"), 1),
         ("prices_differ", About(event="SME-1"), 1),
         ("quotes_replaced_after_proposal", About("C2OX", "SME-1"), 1),
         ("unchecked_ruling", About("C2OX", day=DAY), 1),
@@ -57,13 +60,14 @@ def test_each_kind_of_conduct_is_found_and_the_timely_acts_are_not(verified):
     ("kind", "record", "words"),
     [
         ("concluded_over_dissent", "TermsAgreed", "P1 was concluded over the dissent of ARCO."),
+        ("corrected_ruling", "Ruling", "(Theoretical Price $4.50 to $4.25; was adjusted to $4.20, is now adjusted"),
         ("departure", "Ruling", "(ruled: nullified; computed: adjusted to $4.70)"),
         ("entered_late", "TradeFiled", "The filing on trade TARDY was entered 7 d 1 h after its claimed receipt"),
         ("late_ruling", "Ruling", "Trade UNASKED was ruled"),
         ("operator_made_keys", "Enrolled", "XCBO, C2OX, ARCO, ROUTER1, ROUTER2, SEC"),
         ("operator_replaced_keys", "KeysChanged", "no signature by the old ones: It has made new ones"),
         ("overdue_notice", "LinkageNotice", "was still pending after 14 d 1 h"),
-        ("prices_differ", "Ruling", "differs: C2OX $4.50, XCBO $4.00."),
+        ("prices_differ", "Ruling", "differs: C2OX $4.25, XCBO $4.00."),
         ("withdrawn_after_proposal", "TradeWithdrawn", "Trade LATE was withdrawn"),
     ],
 )

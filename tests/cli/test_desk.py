@@ -47,7 +47,7 @@ def test_from_a_phone_call_to_a_lost_appeal(run, tmp_path):
     filing = run("desk", "queue", "--json")[0]["name"]
     run("desk", "show", filing, "--worksheet", "prices.csv")
     worksheet = tmp_path / "prices.csv"
-    worksheet.write_text(worksheet.read_text().replace("Z,,,,,", "Z,3.00,,,Put-call parity,"))
+    worksheet.write_text(worksheet.read_text().replace("Z,,,", "Z,3.00,Put-call parity,"))
     assert run("desk", "price", filing, "--prices", worksheet, "--json")[0]["changed"] == 1
     assert "2.80" in run("desk", "price", filing, "--trade", "T2", "--price", "3.10", "--basis", "A later quote")
     assert "departed" in run(

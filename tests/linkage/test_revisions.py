@@ -68,8 +68,8 @@ def book_fix(book, reports):
 
 def test_every_source_of_a_ruling_gives_a_notice(market):
     event = adjust(market, [routed("XCBO", "event")])
-    desk.review(market, routed("XCBO", "review"))
-    recorded = desk.bust(market, routed("XCBO", "recorded"))
+    desk.review(market, routed("XCBO", "review", minute=11))
+    recorded = desk.bust(market, routed("XCBO", "recorded", minute=11))
     agree(market, routed("XCBO", "agreed"), "5.10")
     desk.reverse(market, "XCBO", recorded)
     assert [(n.trade_id, n.revision, n.outcome, n.old_price, n.new_price, n.event) for n in heard(market)] == [

@@ -152,7 +152,7 @@ def _drill_and_false_alarm(market):
 
 def _tardy_reviews(market):
     market.wait(7 * 24 * HOUR)
-    ruling = desk.review(market, trade("XCBO", "TARDY"))
+    ruling = desk.review(market, trade("XCBO", "TARDY", minute=11))
     Appeals(market["XCBO"]).request([ruling], Side.BUYER)
     unasked = trade("ARCO", "UNASKED", own_motion_at=START + HOUR)
     Desk(market["ARCO"]).rule(desk.file(market, unasked, ground=Ground.OWN_MOTION))
@@ -165,7 +165,8 @@ def _tardy_reviews(market):
 def _mending(market):
     (priced,) = Rulings(market["C2OX"]).search(event="SME-1", trade_id="U")
     Corrections(market["C2OX"]).correct([priced.entry], MARKUP, "official-b", price=parse_price("4.25"))
-    Appeals(market["ARCO"]).record([desk.review(market, trade("ARCO", "HEARD"))], MARKUP, Motion(Outcome.STANDS))
+    (unasked,) = Rulings(market["ARCO"]).search(trade_id="UNASKED")
+    Appeals(market["ARCO"]).record([unasked.entry], MARKUP, Motion(Outcome.STANDS))
     fees = FollowUp(market["XCBO"])
     fees.bill([fee.entry for fee in fees.fees()], "Invoice 1")
 
