@@ -143,9 +143,9 @@ def test_an_obvious_error_panels_decision_bars_catastrophic_relief(market, appea
 
 def test_what_cannot_be_appealed_is_refused_with_its_paragraph(market, appeals):
     market.wait(HOUR)
-    market.events("XCBO").rule(agreed_event(market, [big("XCBO")]))
-    in_event = next(Rulings(market["XCBO"]).search()).entry
     unasked = review(market, trade("XCBO", own_motion_at=NOTIFIED), Ground.OWN_MOTION)
+    market.events("XCBO").rule(event := agreed_event(market, [big("XCBO")]))
+    in_event = next(Rulings(market["XCBO"]).search(event=event)).entry
     confirmed = agreed(trade("XCBO", "T2"), buyer_confirmed=True, seller_confirmed=True)
     for ruling, reason, paragraph in [
         (in_event, "NOT_APPEALABLE", r"\(e\)\(5\)"),

@@ -32,9 +32,9 @@ def written(market, folder, exchange="XCBO"):
 def test_what_is_owed_depends_on_the_ruling(market):
     event = agreed_event(market, [big("XCBO")])
     market.events("XCBO").rule(event)
-    review(market, trade("XCBO", price="5.10"))
-    review(market, filed(trade("XCBO", "LATE"), minutes=16))
-    review(market, trade("XCBO", "FAIR", price="5.10", own_motion_at=START + HOUR), Ground.OWN_MOTION)
+    review(market, trade("XCBO", price="5.10", minute=11))
+    review(market, filed(trade("XCBO", "LATE", minute=11), minutes=16))
+    review(market, trade("XCBO", "FAIR", price="5.10", minute=11, own_motion_at=START + HOUR), Ground.OWN_MOTION)
     review(market, trade("ARCO"))
     assert owed(market) == [CHANGED, TOLD, ["notify_seller"]]
     assert (owed(market, event=event), owed(market, "ARCO")) == ([CHANGED], [[*CHANGED, "disclose_parties"]])
