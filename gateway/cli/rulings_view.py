@@ -1,14 +1,16 @@
 """Rulings and measures, as tables for people."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from gateway.cli.output import Row, print_json, say, table
+import typer
+
+from gateway.advice.warnings import Warnings
+from gateway.cli.output import Row, print_json, say, table, warn
 from gateway.rules import event_size
 from gateway.rules.event_size import Measure, percent
 from gateway.rules.prices import decimal, dollars
-from gateway.views.rulings import RULING, is_checked, outcome_counts
-from gateway.wording import counted
+from gateway.views.rulings import RULING, is_checked, outcome_counts, warnings_in_words
 
 if TYPE_CHECKING:
     from gateway.rules.ruling import Ruling
@@ -16,7 +18,23 @@ if TYPE_CHECKING:
 # With more rulings than this, their explanations would bury the table.
 EXPLAINED_MAX = 20
 
+Strict = Annotated[bool, typer.Option("--strict", help="If the evidence draws a warning, refuse and do nothing.")]
+
 _HEADINGS = {"trade_id": "trade", "theoretical_price": "theoretical", "adjusted_price": "adjusted"}
+
+
+def heed(warnings: Warnings, strict: bool) -> None:
+    """Before anything is sent: sums them up on standard error or, with `strict`, refuses."""
+    if strict:
+        warnings.refuse()
+    for line in warnings.lines():
+        warn(line)
+
+
+def sum_up(as_json: bool, *warnings: Warnings) -> None:
+    """Under a result. Where that is JSON, on standard error."""
+    for line in dict.fromkeys(line for each in warnings for line in each.lines()):
+        warn(line) if as_json else say(f"Warning: {line}")
 
 
 def show_rulings(as_json: bool, rows: Iterable[Row]) -> None:
@@ -31,13 +49,9 @@ def show_rulings(as_json: bool, rows: Iterable[Row]) -> None:
     table([_HEADINGS.get(name, name) for name in shown], ([row[name] for name in shown] for row in rulings))
     if len(rulings) <= EXPLAINED_MAX:
         for row in rulings:
-            say("", f"{row['exchange']} {row['trade_id']}: {row['explanation']}")
+            say("", f"{row['exchange']} {row['trade_id']}: {row['explanation']}", *warnings_in_words(row))
     say("", outcome_counts(row["outcome"] for row in rulings))
     if len(rulings) > EXPLAINED_MAX:
-        from gateway.rules.evidence import NO_HISTORY
-
-        if unsure := sum(row["explanation"].endswith(NO_HISTORY) for row in rulings):
-            say(f"For {counted(unsure, 'trade')} the quote was wide, and the history that (b)(3) needs is missing.")
         say("Add --json for each ruling's explanation.")
     _note_unchecked(row["rulebook"] for row in rulings)
 

@@ -1,10 +1,12 @@
 """Rulings and totals from files, with no gateway."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from gateway.advice.warnings import Warnings
+from gateway.advice.weigh import Scales
 from gateway.errors import BadInput
 from gateway.files.circumstances import read_circumstances
 from gateway.files.doubts import Doubt
@@ -39,6 +41,19 @@ _FACTS_NEEDED = {
 _QUOTES_NOT_NEEDED = ("halt", "restricted_series", "mutual_agreement", "intrinsic_value")
 
 
+class Reviewed(list[Ruling]):
+    """Rulings, with the warnings on them."""
+
+    def __init__(self, rulings: Sequence[Ruling], warnings: Warnings) -> None:
+        super().__init__(rulings)
+        self.warnings = warnings
+
+
+@dataclass(frozen=True)
+class Measured(Measure):
+    warnings: Warnings = field(default_factory=Warnings)
+
+
 def review_files(
     trades: Files,
     ground: Ground,
@@ -50,7 +65,7 @@ def review_files(
     rulebooks: Sequence[str] = (IN_FORCE,),
     facts: Sequence[tuple[str, Path | str]] = (),
     options: ReadOptions = DEFAULTS,
-) -> dict[str, list[Ruling]]:
+) -> dict[str, Reviewed]:
     """For each of `rulebooks`, a ruling on each trade, in the file's order. IN_FORCE is each trade's own version.
 
     A file among them holds an exchange's own provisions, and counts as adopted.
@@ -71,18 +86,19 @@ def review_files(
         versions = {name: None if name == IN_FORCE else law.books.named(name) for name in names}
     except NoRuleInForce as error:
         raise BadInput(str(error)) from None
-    circumstances = read_circumstances(facts, options)
+    circumstances, scales = read_circumstances(facts, options), Scales()
+    options = scales.listening(options)
     if quotes is None and ground in _QUOTES_NOT_NEEDED:
         evidence = Evidence(read_trades(trades, options), QuoteBook(QuoteColumns.of([])))
     else:
         evidence = read_evidence(trades, quotes, options, ground, periods, law)
 
-    def under(version: Rulebook | None) -> list[Ruling]:
+    def under(version: Rulebook | None) -> Reviewed:
         judge = partial(review, ground=ground, periods=periods, rulebook=version, circumstances=circumstances, law=law)
         rulings = evidence.judged(judge, law)
-        if prices is None:
-            return rulings
-        return replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge, law)
+        if prices is not None:
+            rulings = replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge, law)
+        return Reviewed(rulings, scales.rulings(rulings, evidence.quotes))
 
     try:
         return {name: under(version) for name, version in versions.items()}
@@ -92,11 +108,13 @@ def review_files(
         raise BadInput(f"--facts {error}") from None
 
 
-def measure_file(trades: Files, period: Period | None = None, options: ReadOptions = DEFAULTS) -> Measure:
+def measure_file(trades: Files, period: Period | None = None, options: ReadOptions = DEFAULTS) -> Measured:
     """The totals of the trades, or of those in `period`, against the Significant Market Event criteria."""
+    scales = Scales()
     # They do not depend on who traded.
-    executions = read_trades(trades, replace(options, capacity=Capacity.BROKER_DEALER))
-    return measure(trade for trade in executions if period is None or period.holds(trade.time))
+    executions = read_trades(trades, replace(scales.listening(options), capacity=Capacity.BROKER_DEALER))
+    totals = measure(trade for trade in executions if period is None or period.holds(trade.time))
+    return Measured(**asdict(totals), warnings=scales.totals(executions, period))
 
 
 def scan_files(

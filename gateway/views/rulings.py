@@ -1,12 +1,14 @@
 """A ruling and a measure, as the rule gives them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
+from gateway.advice.warnings import Warnings, quoted_at
 from gateway.rules.event_size import Measure
 from gateway.rules.sessions import dated_at
+from gateway.rules.times import parse_time
 from gateway.views.view import Amount, Day, Time, View
 from gateway.wording import counted
 
@@ -57,6 +59,26 @@ RULING: View["Ruling", RulingRow] = View(
     bid=lambda ruling: ruling.quote and (ruling.quote.bid or None),
     ask=lambda ruling: ruling.quote and (ruling.quote.ask or None),
 )
+
+WARNED_COLUMNS = (*RULING.columns, "warnings")
+
+
+def warned(rows: Iterable[Mapping[str, Any]], warnings: Warnings) -> Iterator[dict[str, Any]]:
+    """Rulings' rows, in the order in which they were weighed, each with its `warnings`."""
+    return ({**row, "warnings": warnings.on(place)} for place, row in enumerate(rows))
+
+
+def with_reasons(row: Mapping[str, Any]) -> dict[str, Any]:
+    """For CSV, where a cell holds only the reasons."""
+    return {**row, "warnings": [each["reason"] for each in row["warnings"]]}
+
+
+def warnings_in_words(row: Mapping[str, Any]) -> list[str]:
+    """To follow a ruling's explanation."""
+    lines = [f"Warning: {each['message']}" for each in row.get("warnings", ())]
+    if lines and row["quote_time"] and row["lookup_time"]:
+        lines.append(f"The quote is of {quoted_at(parse_time(row['quote_time']), parse_time(row['lookup_time']))}.")
+    return lines
 
 
 class TotalsRow(TypedDict):

@@ -205,7 +205,7 @@ def test_measure(tmp_path):
     del totals["explanation"]
     assert totals == {
         **{"penalty": "36000000.00", "contracts": 400_000, "notional": "92000000.00", "transactions": 2},
-        "significant": True,
+        **{"significant": True, "warnings": []},
     }
     assert "180.00%" in errata("measure", "--trades", trades).stdout
 
@@ -220,4 +220,4 @@ def test_a_long_table_counts_the_trades_that_lack_their_history(tmp_path):
     lines = (f"C,{SERIES},2025-06-20,10:{n:02}:05,10:{n:02}:04,0.50,2.00,3.00,1" for n in range(21))
     path = saved(tmp_path / "tq.csv", "exchange,symbol,date,time,quote_time,bid,ask,price,size", *lines)
     shown = errata("review", "--trades", path, "--ground=obvious", "--capacity=market_maker", "--timezone=ET").stdout
-    assert "For 21 trades the quote was wide" in shown
+    assert "Warning: 21 of 21 trades: The quote was wide" in shown

@@ -9,7 +9,7 @@ from gateway.files.circumstances import KINDS
 from gateway.files.columns.records import layout_of
 from gateway.files.formats import headers
 from gateway.views.recorded import FLAT_COLUMNS
-from gateway.views.rulings import RULING
+from gateway.views.rulings import RULING, WARNED_COLUMNS
 from gateway.wire.stated import RoutedFill, Stated
 from tests.support.manual import names_in, table_rows
 
@@ -27,7 +27,7 @@ COLUMNS = {
     "Your own rulings": lambda: every(layout_of(Stated)),
     "Routed fills": lambda: every(layout_of(RoutedFill)),
     "A router's fills": lambda: every(fills._LAYOUT),
-    "Rulings": lambda: set(RULING.columns),
+    "Rulings": lambda: set(WARNED_COLUMNS),
     "Recorded rulings": lambda: set(FLAT_COLUMNS) - set(RULING.columns),
 }
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.advice.warnings import interleaved
 from gateway.cli.connect import App
 from gateway.cli.file_options import (
     End,
@@ -21,13 +22,13 @@ from gateway.cli.file_options import (
 )
 from gateway.cli.output import Json, print_json, say
 from gateway.cli.reading import MarketReading, QuoteFiles, TradeFiles
-from gateway.cli.rulings_view import show_measure, show_rulings, show_side_by_side
+from gateway.cli.rulings_view import Strict, show_measure, show_rulings, show_side_by_side, sum_up
 from gateway.errors import BadInput
 from gateway.rules.trade import Capacity
-from gateway.views.rulings import MEASURE, RULING, outcome_counts
+from gateway.views.rulings import MEASURE, RULING, WARNED_COLUMNS, outcome_counts, warned, with_reasons
 
 if TYPE_CHECKING:
-    from gateway.rules.ruling import Ruling
+    from gateway.client.offline import Reviewed
 
 app = App()
 
@@ -62,6 +63,7 @@ def review(
     facts: Annotated[list[str] | None, typer.Option(metavar="KIND=FILE", help=_FACTS)] = None,
     capacity: Annotated[Capacity | None, typer.Option(help="For each side whose capacity the file lacks.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rulings to this CSV file.")] = None,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Rule on the trades in a file. Nothing is sent or recorded."""
@@ -81,7 +83,10 @@ def review(
         facts=fact_files,
         options=replace(options, capacity=capacity),
     )
+    for each in results.values() if strict else ():
+        each.warnings.refuse()
     _deliver(results, out, as_json)
+    sum_up(as_json, *(each.warnings for each in results.values()))
 
 
 @app.command()
@@ -91,16 +96,20 @@ def measure(
     options: MarketReading,
     start: Start = None,
     end: End = None,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Total a file's trades against the Significant Market Event criteria."""
     from gateway.client.offline import measure_file
 
     totals = measure_file(trades, period_option(start, end, None, options.timezone), options)
+    if strict:
+        totals.warnings.refuse()
     if as_json:
-        print_json([MEASURE(totals)])
+        print_json([{**MEASURE(totals), "warnings": totals.warnings.summed()}])
     else:
         show_measure(totals)
+    sum_up(as_json, totals.warnings)
 
 
 def fact_file(text: str) -> tuple[str, Path]:
@@ -110,20 +119,21 @@ def fact_file(text: str) -> tuple[str, Path]:
     return kind.replace("-", "_"), Path(path).expanduser()
 
 
-def _deliver(results: dict[str, list["Ruling"]], out: Path | None, as_json: bool) -> None:
+def _deliver(results: dict[str, "Reviewed"], out: Path | None, as_json: bool) -> None:
     from gateway.files.outputs.json_lines import json_lines
     from gateway.files.outputs.tables import write_csv
 
     rulings = list(chain.from_iterable(zip(*results.values(), strict=True)))
+    warnings = interleaved([each.warnings for each in results.values()])
     if out is not None:
-        write_csv(out, RULING.columns, map(RULING, rulings))
+        write_csv(out, WARNED_COLUMNS, map(with_reasons, warned(map(RULING, rulings), warnings)))
     if as_json:
-        sys.stdout.buffer.writelines(json_lines(rulings, RULING.plan(rulings[0]) if rulings else {}))
+        sys.stdout.buffer.writelines(json_lines(rulings, RULING.plan(rulings[0]) if rulings else {}, warnings.coded))
         sys.stdout.flush()
     elif len(results) > 1:
         show_side_by_side(results, in_full=out is None)
         say(*([f"Wrote {out}."] if out else []))
     elif out is None:
-        show_rulings(as_json, map(RULING, rulings))
+        show_rulings(as_json, warned(map(RULING, rulings), warnings))
     else:
         say(outcome_counts(ruling.outcome for ruling in rulings), f"Wrote {out}.")

@@ -9,21 +9,32 @@ from typing import Any
 
 import polars as pl
 
+from gateway.caution import Caution
 from gateway.rules.times import format_time, iso_trade_date
 
 Step = Callable[[Any], Any]
 
 _PAGE = 20_000
+_WARNINGS = pl.List(pl.Struct({"reason": pl.String, "message": pl.String}))
 
 
-def json_lines(sources: Sequence[Any], plan: Mapping[str, tuple[Step, Step | None]]) -> Iterator[bytes]:
-    """`plan` says how to get each column from a source, and how to spell it as text if it is a number."""
+def json_lines(
+    sources: Sequence[Any],
+    plan: Mapping[str, tuple[Step, Step | None]],
+    warnings: tuple[Sequence[Sequence[Caution]], Sequence[int]],
+) -> Iterator[bytes]:
+    """`plan` says how to get each column from a source, and how to spell it as text if it is a number.
+
+    `warnings` are the distinct lists of them, and which of those each source has.
+    """
+    distinct, codes = pl.Series(warnings[0], dtype=_WARNINGS), pl.Series(warnings[1], dtype=pl.UInt32)
     # Polars spells one page out while Python gathers the next.
     with ThreadPoolExecutor(1) as pool:
         pages: deque[Future[bytes]] = deque()
         for first in range(0, len(sources), _PAGE):
             page = sources[first : first + _PAGE]
             frame = pl.DataFrame({name: _series(list(map(get, page)), spell) for name, (get, spell) in plan.items()})
+            frame = frame.with_columns(warnings=distinct.gather(codes.slice(first, _PAGE)))
             pages.append(
                 pool.submit(_lines, frame, [name for name, (_, spell) in plan.items() if spell is format_time])
             )
