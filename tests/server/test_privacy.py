@@ -85,6 +85,8 @@ def test_an_exchange_cannot_learn_who_quoted_by_naming_firms_in_its_own_trades(m
 
     def prices_from(exchange):
         market.events(exchange).share(event, quotes=quotes, replace_quotes=True)
+        # The sharer looks first, so that the gateway has its quotes in memory with the firms.
+        list(market.events(exchange).preview(event, [PERIOD]))
         states = market.events("ARCO").preview(event, [replace(PERIOD, quotes_from=exchange)])
         return {each.ruling.trade.trade_id: each.ruling.theoretical_price for each in states}
 
