@@ -1,5 +1,8 @@
 """The ways in which a command can fail. Each kind has its own exit status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class ErrataError(Exception):
     """The message names the cause and, where there is one, the remedy."""
@@ -25,3 +28,12 @@ class BadInput(ErrataError):
 class Unreachable(ErrataError):
     exit_status = 3
     reason = "UNREACHABLE"
+
+
+@contextmanager
+def trying_to(act: str, failure: type[ErrataError] = BadInput) -> Iterator[None]:
+    """Turns an OSError into "cannot <act>: <the system's reason>"."""
+    try:
+        yield
+    except OSError as error:
+        raise failure(f"cannot {act}: {error.strerror}") from None

@@ -9,21 +9,14 @@ from pathlib import Path
 from typing import NoReturn
 
 from ledger import merkle
-from ledger.checkpoint import check_same_log, open_checkpoint, parse_checkpoint
+from ledger.checkpoint import check_same_log, parse_checkpoint
 from ledger.errors import DamagedLog, Fork, Malformed
 from ledger.merkle import HASH_BYTES, leaf_hash
-from ledger.note import NOTE_BYTES_MAX, Verifier
+from ledger.note import NOTE_BYTES_MAX
 from ledger.tile_files import TileFiles, read_file
 from ledger.tiles import TILE_HEIGHT, TILE_WIDTH, TileHashes, Tree, tile_hash
 
 CHECKPOINT_FILE = "checkpoint"
-
-
-def open_folder(path: Path, *verifiers: Verifier) -> "Folder":
-    """The log in `path`, if one of `verifiers` signed its checkpoint."""
-    note = read_checkpoint(path)
-    open_checkpoint(note, *verifiers)
-    return Folder(path, note)
 
 
 def read_checkpoint(path: Path) -> bytes:
@@ -39,7 +32,7 @@ def read_checkpoint(path: Path) -> bytes:
 class Folder:
     """The entries and `Hashes` that the signed checkpoint `note` commits to. Any damage raises DamagedLog.
 
-    The signature is the caller's to verify, as `open_folder` does. It can wait when the entries name the latest key.
+    The signature is the caller's to verify. That can wait when the entries name the latest key.
     """
 
     def __init__(self, path: Path, note: bytes) -> None:
@@ -62,11 +55,6 @@ class Folder:
             if damage := self._compare(0, n, hashes, self.tile(0, n)) or fault:
                 raise damage
             yield from entries[max(0, start - n * TILE_WIDTH) :]
-
-    def verify(self) -> None:
-        """Checks every entry and tile."""
-        for _ in self.entries():
-            pass
 
     def check_extends(self, earlier: bytes) -> None:
         """Raises Fork unless this log extends `earlier`, a signed checkpoint that the caller has verified."""

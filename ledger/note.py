@@ -87,11 +87,7 @@ class Verifier:
         return quote(f"{self.name}+{self.key_id.hex()}")
 
     def verifies(self, text: str, signature: bytes) -> bool:
-        try:
-            Ed25519PublicKey.from_public_bytes(self.key).verify(signature, text.encode())
-        except InvalidSignature:
-            return False
-        return True
+        return verifies(self.key, signature, text.encode())
 
 
 class Signer:
@@ -114,6 +110,15 @@ class Signer:
 
 
 V = TypeVar("V", bound=Verifier)
+
+
+def verifies(key: bytes, signature: bytes, signed: bytes) -> bool:
+    """`key` is a raw Ed25519 public key."""
+    try:
+        Ed25519PublicKey.from_public_bytes(key).verify(signature, signed)
+    except (InvalidSignature, ValueError):
+        return False
+    return True
 
 
 def open_note(note: bytes, verifiers: Iterable[Verifier]) -> str:

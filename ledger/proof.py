@@ -11,7 +11,7 @@ The format leaves `extra` to the application, and signs none of it. Here it is t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ledger.checkpoint import Checkpoint, parse_checkpoint
 from ledger.errors import Malformed
@@ -21,7 +21,6 @@ from ledger.note import NOTE_BYTES_MAX
 from ledger.policy import Policy
 from ledger.tiles import ENTRY_BYTES_MAX
 
-PROOF_SUFFIX = ".tlog-proof"
 PROOF_BYTES_MAX = NOTE_BYTES_MAX + 2 * ENTRY_BYTES_MAX
 
 _HEADER = "c2sp.org/tlog-proof@v1"
@@ -47,18 +46,14 @@ def encode_proof(proof: Proof) -> bytes:
     return "\n".join(lines).encode() + b"\n\n" + proof.note
 
 
-def open_proof(data: bytes, policy: Policy, entry: bytes | None = None) -> Proof:
-    """The proof, if it places the entry in a checkpoint that satisfies `policy`.
-
-    Give `entry` to check that one, and not whatever the file carries.
-    """
+def open_proof(data: bytes, policy: Policy) -> Proof:
+    """The proof, if it places its entry in a checkpoint that satisfies `policy`."""
     proof = parse_proof(data)
-    entry = proof.entry if entry is None else entry
-    if entry is None:
+    if proof.entry is None:
         raise Malformed("the proof does not carry its entry: it has no 'extra' line")
     checkpoint = policy.open_checkpoint(proof.note)
-    check_inclusion(leaf_hash(entry), proof.index, checkpoint.size, proof.path, checkpoint.root)
-    return replace(proof, entry=entry)
+    check_inclusion(leaf_hash(proof.entry), proof.index, checkpoint.size, proof.path, checkpoint.root)
+    return proof
 
 
 def parse_proof(data: bytes) -> Proof:

@@ -58,15 +58,6 @@ def encode_bundle(entries: Iterable[bytes]) -> bytes:
     return b"".join(parts)
 
 
-def decode_bundle(data: bytes) -> list[bytes]:
-    entries, rest = split_bundle(data)
-    if rest and len(entries) == TILE_WIDTH:
-        raise Malformed(f"the bundle runs on for {len(rest)} bytes after its {TILE_WIDTH} entries")
-    if rest:
-        raise Malformed(f"the bundle is cut short after {len(entries)} whole entries")
-    return entries
-
-
 def split_bundle(data: bytes, count: int = TILE_WIDTH) -> tuple[list[bytes], bytes]:
     """The whole entries at the start of a bundle, `count` at most, and the bytes that follow them."""
     entries = []
@@ -116,7 +107,7 @@ class Tree:
     """The right edge of a tree, which is all that appending needs: the partial tile of each level."""
 
     def __init__(self) -> None:
-        self._size = 0
+        self.size = 0
         self._edge: list[_Rows] = []
 
     @classmethod
@@ -125,16 +116,12 @@ class Tree:
         if size < 0:
             raise Malformed(f"a tree cannot have {size} entries")
         tree = cls()
-        tree._size = size
+        tree.size = size
         while count := size >> TILE_HEIGHT * (level := len(tree._edge)):
             n, width = divmod(count, TILE_WIDTH)
             stored = _read_at_least(read_tile, level, n, width) if width else b""
             tree._edge.append(_grow(_NO_ROWS, stored[: width * HASH_BYTES]))
         return tree
-
-    @property
-    def size(self) -> int:
-        return self._size
 
     @property
     def root(self) -> bytes:
@@ -156,12 +143,12 @@ class Tree:
         while added:
             added = self._extend_level(level, added, changed)
             level += 1
-        self._size += len(leaves)
+        self.size += len(leaves)
         return changed
 
     def copy(self) -> "Tree":
         tree = Tree()
-        tree._size, tree._edge = self._size, self._edge.copy()
+        tree.size, tree._edge = self.size, self._edge.copy()
         return tree
 
     def _extend_level(self, level: int, added: bytes, changed: dict[tuple[int, int], bytes]) -> bytes:
@@ -169,7 +156,7 @@ class Tree:
         if level == len(self._edge):
             self._edge.append(_NO_ROWS)
         rows = self._edge[level]
-        n = self._size >> TILE_HEIGHT * (level + 1)
+        n = self.size >> TILE_HEIGHT * (level + 1)
         filled = []
         start = 0
         while start < len(added):

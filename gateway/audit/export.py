@@ -9,7 +9,7 @@ from gateway.audit.attachments import ATTACHMENTS, attachment_name, read_attachm
 from gateway.audit.errors import AuditFailed, bad_entry, checking_log
 from gateway.client.client import Client
 from gateway.client.sharing import Progress, no_progress
-from gateway.errors import BadInput, ErrataError
+from gateway.errors import BadInput, ErrataError, trying_to
 from gateway.pki.keys import save_file
 from gateway.v1 import ledger_service_pb2 as pb
 from gateway.v1.command_pb2 import Command
@@ -39,15 +39,12 @@ def export_ledger(client: Client, folder: Path | str, progress: Progress = no_pr
             _fetch_attachment(client, folder, index, entry)
             yield entry
 
-    try:
-        with checking_log(f"cannot bring {folder} up to date"):
-            _prepare(folder, checkpoint)
-            try:
-                return write_folder(folder, note, fetch)
-            except Fork as fork:
-                raise _keep_evidence(folder, fork) from None
-    except OSError as error:
-        raise BadInput(f"cannot write to {folder}: {error.strerror}") from None
+    with trying_to(f"write to {folder}"), checking_log(f"cannot bring {folder} up to date"):
+        _prepare(folder, checkpoint)
+        try:
+            return write_folder(folder, note, fetch)
+        except Fork as fork:
+            raise _keep_evidence(folder, fork) from None
 
 
 def _prepare(folder: Path, checkpoint: Checkpoint) -> None:

@@ -70,7 +70,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "resume": Command("Let a restored ledger be written to.", "commands.backup"),
         "move": Command("Move a ledger to another database.", "commands.backup"),
         "clone": Command("Make a home for another gateway on the same database.", "commands.backup"),
-        "rebuild": Command("Remake every derived table from the ledger's entries.", "commands.rebuild"),
+        "rebuild": Command("Remake every derived table from the ledger's entries.", "commands.backup"),
         "rotate-ledger-key": Command("Give the ledger a new key.", "commands.credentials"),
         "rotate-authority": Command("Replace the certificate authority.", "commands.credentials"),
     },

@@ -21,7 +21,7 @@ from ledger.checkpoint import Checkpoint, parse_checkpoint
 from ledger.cosignature import Cosigner, WitnessVerifier, add_cosignatures, cosigned_times
 from ledger.errors import Fork, LedgerError
 from ledger.note import open_note
-from ledger.witness import WitnessState, cosign_next
+from ledger.witness import cosign_next
 
 KEY = "witness.key"
 VERIFIER_KEY = "witness.vkey"
@@ -60,7 +60,7 @@ class Witness:
                 why = "this witness has stopped for good: it was shown two histories"
                 raise self._forked(why, load_file(first), load_file(second))
             try:
-                note = self._advance(self._state())
+                note = self._advance(self._last())
             except (Fork, Forked) as fork:
                 # The first is the mark, so it is written last.
                 save_file(second, fork.second)
@@ -99,39 +99,40 @@ class Witness:
                 last, away = checkpoint, False
             stop.wait(interval)
 
-    def _advance(self, state: WitnessState) -> bytes:
+    def _advance(self, last: bytes) -> bytes:
         checkpoint, note = self.client.checkpoint()
-        cosigned = self._cosign(state, checkpoint, note)
+        cosigned = self._cosign(last, checkpoint, note)
         if self._announced:
             return cosigned
         # After the history is checked, since a gateway that has forked may refuse every write.
         known = self.client.read(pb.ListCosignedRequest(), pb.ListCosignedResponse).cosigned
         if self.verifier_key not in (each.witness.verifier_key for each in known):
             self.client.write(pb.SetWitnessKeyRequest(verifier_key=self.verifier_key), pb.SetWitnessKeyResponse)
-            cosigned = self._cosign(WitnessState(cosigned), *self.client.checkpoint())
+            cosigned = self._cosign(cosigned, *self.client.checkpoint())
         self._announced = True
         return cosigned
 
-    def _cosign(self, state: WitnessState, checkpoint: Checkpoint, note: bytes) -> bytes:
-        if state.note and parse_checkpoint(state.note) == checkpoint:
-            return state.note
+    def _cosign(self, last: bytes, checkpoint: Checkpoint, note: bytes) -> bytes:
+        old = parse_checkpoint(last) if last else None
+        if old == checkpoint:
+            return last
         proof: list[bytes] = []
-        if 0 < state.size < checkpoint.size:
-            request = ledger_pb.GetConsistencyProofRequest(old_size=state.size, size=checkpoint.size)
+        if old and 0 < old.size < checkpoint.size:
+            request = ledger_pb.GetConsistencyProofRequest(old_size=old.size, size=checkpoint.size)
             proof += self.client.read(request, ledger_pb.GetConsistencyProofResponse).proof
         keys, now = self.client.trust.chain.keys_for(checkpoint.size), self.client.clock() // 10**9
-        _, line = cosign_next(state, note, proof, log_keys=keys, cosigner=self._cosigner, now_seconds=now)
+        line = cosign_next(last, note, proof, log_keys=keys, cosigner=self._cosigner, now_seconds=now)
         cosigned = add_cosignatures(note, line, [self._cosigner.verifier])
         # Durable before the cosignature leaves: a witness that forgets can be led to cosign a second history.
         save_file(self.folder / CHECKPOINT, cosigned)
         return cosigned
 
-    def _state(self) -> WitnessState:
+    def _last(self) -> bytes:
         path = self.folder / CHECKPOINT
         if not path.exists():
             raise BadInput(f"{path} is lost, and a witness that forgets is worth nothing; start one in a new folder")
         if not (note := load_file(path)):
-            return WitnessState()
+            return note
         try:
             open_note(note, [self._cosigner.verifier])
             origin = parse_checkpoint(note).origin
@@ -139,7 +140,7 @@ class Witness:
             raise BadInput(f"{path} is damaged, or is another witness's: {error}") from None
         if origin != self.client.origin:
             raise BadInput(f"{self.folder} is a witness of {origin}, not of {self.client.origin}")
-        return WitnessState(note)
+        return note
 
     def _key(self) -> Ed25519PrivateKey:
         if not (self.folder / KEY).exists():

@@ -11,10 +11,11 @@ from gateway.v1.command_pb2 import RequestHeader
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.methods import REQUEST_BYTES_MAX, Method
 from gateway.wire.roles import role_name
-from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes, verifies
+from gateway.wire.signing import SIGNATURE_METADATA, signed_bytes
 from gateway.wire.values import NAME_LENGTH_MAX, check_text, check_time
 from gateway.workflows.refusals import Denied, Invalid, OverLimit, Unauthenticated, checking
 from gateway.workflows.registry import Write
+from ledger.note import verifies
 
 Parse: TypeAlias = Callable[[Method, bytes], Message]
 

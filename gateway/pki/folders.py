@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from gateway.errors import BadInput
+from gateway.errors import trying_to
 from gateway.pki.keys import load_file, passphrase
 from ledger import disk
 
@@ -12,28 +12,22 @@ from ledger import disk
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     with ExitStack() as held:
-        try:
+        with trying_to(f"read {folder}"):
             held.enter_context(disk.locked(folder))
-        except OSError as error:
-            raise BadInput(f"cannot read {folder}: {error.strerror}") from None
         yield
 
 
 def make_folder(folder: Path) -> None:
     """A private one, unless it is there already."""
-    try:
+    with trying_to(f"make {folder}"):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise BadInput(f"cannot make {folder}: {error.strerror}") from None
 
 
 def move_file(source: Path, target: Path) -> None:
     """Durably, within one folder."""
-    try:
+    with trying_to(f"write {target}"):
         disk.replace(source, target)
         disk.flush(target.parent)
-    except OSError as error:
-        raise BadInput(f"cannot write {target}: {error.strerror}") from None
 
 
 def passphrase_of(key: Path) -> bytes | None:

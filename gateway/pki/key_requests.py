@@ -16,8 +16,8 @@ from cryptography.hazmat.primitives.serialization import load_der_public_key
 from gateway.pki.keys import public_der, tls_key_digest
 from gateway.v1.roster_pb2 import KeyRequest, Participant, Role
 from gateway.wire.roles import role_name
-from gateway.wire.signing import verifies
 from gateway.wire.values import check_name
+from ledger.note import verifies
 
 
 def sign_request(

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric.ec import SECP256R1, EllipticCurv
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.types import PublicKeyTypes
 
-from gateway.errors import BadInput
+from gateway.errors import BadInput, trying_to
 from ledger import disk
 
 PASSPHRASE = "ERRATA_KEY_PASSPHRASE"
@@ -96,11 +96,8 @@ def _load_key(path: Path) -> PrivateKey:
 
 
 def load_file(path: Path, bytes_max: int = -1) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(bytes_max)
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    with trying_to(f"read {path}"), path.open("rb") as file:
+        return file.read(bytes_max)
 
 
 def save_file(path: Path, content: bytes, mode: int = 0o644) -> None:

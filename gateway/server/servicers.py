@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import grpc
@@ -29,8 +28,6 @@ from gateway.wire.methods import Method
 from gateway.wire.signing import SIGNATURE_METADATA
 from gateway.workflows.refusals import OverLimit, Unavailable, checking
 from gateway.workflows.registry import Read, Write, catalog
-
-STREAMS_PER_CALLER_MAX = Limits.streams
 
 logger = structlog.get_logger()
 
@@ -57,15 +54,8 @@ class Servicers:
             **{r.method: partial(self._stream if r.method.streams else self._route, r) for r in routes().values()},
         }
 
-    def by_service(self) -> dict[str, SimpleNamespace]:
-        """In the usual shape of a servicer: an attribute for each RPC."""
-        servicers: dict[str, SimpleNamespace] = defaultdict(SimpleNamespace)
-        for method, handler in self.handlers.items():
-            setattr(servicers[method.service], method.name, handler)
-        return dict(servicers)
-
-    def add_to(self, server: grpc.Server) -> None:
-        """As if each took a stream of requests, which is the same on the wire.
+    def add_to(self, server: grpc.Server) -> list[str]:
+        """Returns the services' names. Each RPC is added as if it took a stream, which is the same on the wire.
 
         gRPC would otherwise hold a thread and read the whole request before any limit could apply.
         """
@@ -74,6 +64,7 @@ class Servicers:
             make = grpc.stream_stream_rpc_method_handler if method.streams else grpc.stream_unary_rpc_method_handler
             by_service[method.service][method.name] = make(handler, None, method.response.SerializeToString)
         server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(*each) for each in by_service.items()])
+        return list(by_service)
 
     def _write(self, write: Write, request: Request, context: grpc.ServicerContext) -> Message:
         with self._calling(write, request, context) as (caller, intake):

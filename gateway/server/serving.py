@@ -13,7 +13,7 @@ from grpc_reflection.v1alpha import reflection
 from gateway.engine.authorities import Authorities
 from gateway.engine.gateway import Gateway
 from gateway.engine.home import Home
-from gateway.errors import BadInput, ErrataError
+from gateway.errors import BadInput, ErrataError, trying_to
 from gateway.pki.certificates import expiry_of
 from gateway.pki.keys import new_tls_key, private_pem
 from gateway.rules.times import Nanos
@@ -99,10 +99,8 @@ class Server:
         logger.info("stopped", entries=self.gateway.log.released.size)
 
     def _open_metrics(self, listen: str, closing: ExitStack) -> str:
-        try:
+        with trying_to(f"listen on {listen}", CannotListen):
             port = MetricsPort(listen, self.servicers.metrics, self.trouble)
-        except OSError as error:
-            raise CannotListen(f"cannot listen on {listen}: {error.strerror}") from None
         closing.callback(port.close)
         return port.address
 
@@ -110,11 +108,10 @@ class Server:
         servicers = self.servicers
         self._threads = ThreadPoolExecutor(servicers.admission.threads, thread_name_prefix="rpc")
         self._server = grpc.server(self._threads, options=_OPTIONS)
-        servicers.add_to(self._server)
-        self._monitor = Monitor(servicers.by_service(), self.trouble, servicers.expiries)
+        names = servicers.add_to(self._server)
+        self._monitor = Monitor(names, self.trouble, servicers.expiries)
         health_pb2_grpc.add_HealthServicer_to_server(self._monitor.health, self._server)
-        names = [*servicers.by_service(), health.SERVICE_NAME, reflection.SERVICE_NAME]
-        reflection.enable_server_reflection(names, self._server)
+        reflection.enable_server_reflection([*names, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server)
         # A new key and certificate at each start: there is none to keep, and none to forget to renew.
         key, authorities = new_tls_key(), self._backend.authorities
         pair = (private_pem(key), authorities.serving.issue_to_gateway(home.hosts, key.public_key()))

@@ -11,12 +11,11 @@ from sqlalchemy.exc import ArgumentError
 from gateway.errors import BadInput
 from gateway.store.db import Db
 from gateway.store.faults import storage_fault
-from gateway.store.sqlite import DatabaseInUse, Sqlite
+from gateway.store.sqlite import Sqlite
 
 if TYPE_CHECKING:
     from gateway.store.postgresql import Postgresql
 
-__all__ = ["Database", "DatabaseInUse", "is_postgresql", "sqlite_path", "sqlite_url"]
 
 _POSTGRESQL_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
 

@@ -1,10 +1,12 @@
 """The newest checkpoint that a gateway has released, in a file outside the database."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import lock_descriptor
 
+from gateway.errors import trying_to
 from gateway.store.faults import StorageFailed
 from ledger import disk
 from ledger.checkpoint import parse_checkpoint
@@ -22,25 +24,19 @@ class SavedCheckpoint:
         self._written = b""
 
     def read(self) -> bytes:
-        try:
-            with self.path.open("rb") as file:
-                lock_descriptor(file.fileno(), poll_interval=disk.POLL_SECONDS)
-                return file.read(NOTE_BYTES_MAX)
-        except FileNotFoundError:
-            return b""
-        except OSError as error:
-            raise StorageFailed(f"cannot read {self.path}: {error.strerror}") from None
+        with trying_to(f"read {self.path}", StorageFailed), suppress(FileNotFoundError), self.path.open("rb") as file:
+            lock_descriptor(file.fileno(), poll_interval=disk.POLL_SECONDS)
+            return file.read(NOTE_BYTES_MAX)
+        return b""
 
     def advance(self, note: bytes, size: int) -> None:
-        try:
+        with trying_to(f"write {self.path}", StorageFailed):
             file = os.open(self.path, os.O_RDWR | os.O_CREAT | disk.BINARY, 0o644)
             try:
                 lock_descriptor(file, poll_interval=disk.POLL_SECONDS)
                 self._advance(file, note, size)
             finally:
                 os.close(file)
-        except OSError as error:
-            raise StorageFailed(f"cannot write {self.path}: {error.strerror}") from None
 
     def _advance(self, file: int, note: bytes, size: int) -> None:
         there = os.read(file, os.fstat(file).st_size)

@@ -12,7 +12,7 @@ from typing import IO, Any
 from filelock import lock_descriptor
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
-from gateway.errors import BadInput, ErrataError
+from gateway.errors import BadInput, ErrataError, trying_to
 
 
 class DatabaseInUse(ErrataError):
@@ -57,13 +57,11 @@ class Sqlite:
 
 
 def _lock_out_others(path: Path) -> IO[bytes]:
-    try:
+    with trying_to(f"open the database {path}"):
         # The database holds members' names. SQLite gives its other files the same mode.
         if not path.exists():
             path.touch(mode=0o600)
         lock = path.with_name(path.name + ".lock").open("ab")
-    except OSError as error:
-        raise BadInput(f"cannot open the database {path}: {error.strerror}") from None
     if not lock_descriptor(lock.fileno(), blocking=False):
         lock.close()
         raise DatabaseInUse(f"another errata process is using {path}; SQLite allows one at a time")

@@ -68,7 +68,3 @@ class CommandRow(SQLModel, table=True):
     entry: int = int64()
     # At which it was decided. A gateway of the first release leaves the default, which is how a trigger shuts it out.
     level: int = Field(sa_column_kwargs={"server_default": "1"})
-
-
-# All that is not made from the entries.
-LEDGER_TABLES = (EntryRow, AttachmentRow, TileRow, HeadRow, HoldRow)

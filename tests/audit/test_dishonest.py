@@ -19,7 +19,7 @@ from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.entries import EXCHANGES, PARTICIPANTS
 from gateway.wire.methods import method_of
 from gateway.workflows.registry import catalog
-from ledger.folder import open_folder
+from tests.support.logs import open_folder
 
 RULE_TRADES = method_of(api.RuleTradesRequest).path
 
@@ -28,7 +28,7 @@ RULE_TRADES = method_of(api.RuleTradesRequest).path
 def caught(operator, tmp_path):
     def check(reason, index, *words, demands=None):
         folder = operator.publish(tmp_path / "export")
-        open_folder(folder, operator.signer.verifier).verify()
+        list(open_folder(folder, operator.signer.verifier).entries())
         with pytest.raises(AuditFailed) as failure:
             verify_export(folder, operator.vkey, demands)
         message = str(failure.value)
@@ -85,6 +85,18 @@ def test_another_rulebook_digest_alone(operator, caught):
     line = operator.find(Ruling)
     line.record.rulebook_digest = bytes(32)
     caught("WRONG_RECORD", line.index, "rulebook_digest is 0000")
+
+
+def test_a_command_that_is_shown_to_more_than_its_author(operator, caught):
+    line = operator.command_of(operator.find(Ruling))
+    line.audience = (*line.audience, EXCHANGES)
+    caught("WRONG_AUDIENCE", line.index, "its author alone")
+
+
+def test_a_command_whose_digest_is_not_that_of_its_request(operator, caught):
+    line = operator.command_of(operator.find(Ruling))
+    line.record.request_digest = bytes(32)
+    caught("FORGED_REQUEST", line.index, "the id or digest")
 
 
 def test_a_field_that_the_verifier_does_not_know(operator, caught):

@@ -7,14 +7,17 @@ from sqlalchemy import delete, update
 
 from gateway.audit.errors import AuditFailed
 from gateway.audit.rebuild import derived_tables, rebuild_tables
-from gateway.store.database import Database, DatabaseInUse
+from gateway.store.database import Database
 from gateway.store.db import table_of
-from gateway.store.tables import LEDGER_TABLES
+from gateway.store.sqlite import DatabaseInUse
+from gateway.store.tables import AttachmentRow, EntryRow, HeadRow, HoldRow, TileRow
 from gateway.workflows.registry import catalog
 from gateway.workflows.rulings import RulingRow
 from tests.support.audits import audit_market
 from tests.support.market import Market
 from tests.support.samples import agreed_event, big, trade
+
+LEDGER_TABLES = (EntryRow, AttachmentRow, TileRow, HeadRow, HoldRow)
 
 
 def dump(home):

@@ -9,10 +9,10 @@ from ledger import merkle
 from ledger.checkpoint import open_checkpoint
 from ledger.cosignature import WitnessVerifier, cosigned_times
 from ledger.errors import BadSignature, DamagedLog, Fork, Malformed
-from ledger.folder import Folder, open_folder, read_checkpoint
+from ledger.folder import Folder, read_checkpoint
 from ledger.note import Signer, Verifier
 from tests.support.goverify import goverify
-from tests.support.logs import HONEST, LOG, NEXT_KEY, NaiveLog, contents, export, flip, private_key
+from tests.support.logs import HONEST, LOG, NEXT_KEY, NaiveLog, contents, export, flip, open_folder, private_key
 
 TILES = ["tile/0/000", "tile/0/001", "tile/0/002.p/88", "tile/1/000.p/2"]
 BUNDLES = {"tile/entries/000": 0, "tile/entries/001": 256, "tile/entries/002.p/88": 512}
@@ -176,7 +176,7 @@ def test_sunlights_tiles_which_come_without_entries(shared, tmp_path):
     assert list(cosigned_times(folder.note, [mirror])) == [mirror]
     assert [folder.subtree(0, index) for index in range(300)] == HONEST.leaves(0, 300)
     with pytest.raises(DamagedLog, match="tile/entries/000 is missing"):
-        folder.verify()
+        list(folder.entries())
     ours = contents(export(tmp_path, 300) / "tile")
     assert {name: data for name, data in ours.items() if "entries" not in name} == contents(path / "tile")
 

@@ -9,10 +9,9 @@ from pathlib import Path
 import pytest
 
 from ledger.errors import DamagedLog, Fork, LedgerError, Malformed
-from ledger.folder import open_folder
 from ledger.folder_writer import write_folder
 from ledger.note import Signer
-from tests.support.logs import HONEST, LOG, NEXT_KEY, NaiveLog, contents, export, flip, private_key
+from tests.support.logs import HONEST, LOG, NEXT_KEY, NaiveLog, contents, export, flip, open_folder, private_key
 
 
 class Killed(BaseException):
@@ -45,7 +44,7 @@ def test_growing_by_steps_gives_the_same_files_as_writing_at_once(tmp_path):
 def test_growing_across_a_full_tile_of_level_one(tmp_path):
     for size in (65_535, 65_536, 65_900):
         update(tmp_path, size)
-    open_folder(tmp_path, LOG.verifier).verify()
+    list(open_folder(tmp_path, LOG.verifier).entries())
     assert [name for name in sorted(contents(tmp_path)) if ".p" in name] == [
         "tile/0/257.p/108",
         "tile/1/001.p/1",
@@ -56,7 +55,7 @@ def test_growing_across_a_full_tile_of_level_one(tmp_path):
 
 def test_the_same_tree_under_a_new_key_fetches_nothing(tmp_path):
     assert update(export(tmp_path, 10), 10, NEXT_KEY) == []
-    open_folder(tmp_path, NEXT_KEY.verifier).verify()
+    list(open_folder(tmp_path, NEXT_KEY.verifier).entries())
 
 
 def test_other_files_are_left_alone(tmp_path):
@@ -186,4 +185,4 @@ def test_a_killed_process_frees_the_folder_and_keeps_its_progress(tmp_path, pyte
     done = subprocess.run([sys.executable, "-c", KILLED_WRITER, tmp_path], cwd=pytestconfig.rootpath, timeout=120)
     assert done.returncode == -signal.SIGKILL
     assert update(tmp_path, 1000) == [(512, 1000)]
-    open_folder(tmp_path, LOG.verifier).verify()
+    list(open_folder(tmp_path, LOG.verifier).entries())

@@ -7,12 +7,10 @@ import pytest
 from ledger.checkpoint import open_checkpoint
 from ledger.cosignature import WitnessVerifier, add_cosignatures, cosigned_times
 from ledger.errors import BadSignature, DamagedLog, LedgerError
-from ledger.folder import open_folder
 from ledger.note import Verifier
 from ledger.policy import Policy
 from ledger.proof import Proof, encode_proof, open_proof
-from ledger.tiles import decode_bundle, encode_bundle
-from tests.support.logs import HONEST, LOG, WITNESSES, contents, cosigned, export
+from tests.support.logs import HONEST, LOG, WITNESSES, contents, cosigned, export, open_folder
 
 WITNESS = WITNESSES[0].verifier
 NOTE = cosigned(HONEST.signed(9), WITNESSES[0])
@@ -47,7 +45,6 @@ PARSERS = {
     "lines": (WITNESSES[0].cosign(NOTE, 5), lambda data: add_cosignatures(NOTE, data, [WITNESS]), True),
     "proof": (encode_proof(Proof(HONEST.entry(4), 4, HONEST.path(4, 0, 9), NOTE)), proved, True),
     "policy": (POLICY.encode(), lambda data: Policy.parse(text(data)).open_checkpoint(NOTE), True),
-    "bundle": (encode_bundle(HONEST.entries(0, 9)), decode_bundle, False),
 }
 
 
@@ -72,5 +69,5 @@ def test_any_change_to_any_file_of_a_folder_is_caught(tmp_path):
         for data in {mangle(sound, rng) for _ in range(100)} - {sound}:
             (tmp_path / name).write_bytes(data)
             with pytest.raises((DamagedLog, BadSignature) if name == "checkpoint" else DamagedLog):
-                open_folder(tmp_path, LOG.verifier).verify()
+                list(open_folder(tmp_path, LOG.verifier).entries())
         (tmp_path / name).write_bytes(sound)

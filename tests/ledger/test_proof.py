@@ -29,13 +29,11 @@ def test_a_lone_entry_of_any_length(length):
     assert (opened.entry, opened.checkpoint.size) == (entry, 1)
 
 
-def test_the_entry_may_come_separately():
-    bare = encode_proof(replace(PROOF, entry=None))
-    assert open_proof(bare, POLICY, b"record 2") == PROOF
+def test_a_proof_must_carry_the_entry_that_it_proves():
     with pytest.raises(Malformed, match="no 'extra' line"):
-        open_proof(bare, POLICY)
+        open_proof(encode_proof(replace(PROOF, entry=None)), POLICY)
     with pytest.raises(BadProof):
-        open_proof(FILE, POLICY, b"record 1")
+        open_proof(encode_proof(replace(PROOF, entry=b"record 1")), POLICY)
 
 
 def test_no_byte_can_be_flipped_or_cut():

@@ -5,7 +5,7 @@ import pytest
 
 from ledger import merkle, tiles
 from ledger.errors import DamagedLog, Malformed
-from ledger.tiles import TileHashes, Tree, bundle_path, decode_bundle, encode_bundle, tile_path
+from ledger.tiles import TileHashes, Tree, bundle_path, encode_bundle, split_bundle, tile_path
 from tests.support.logs import HONEST, flip
 
 
@@ -42,7 +42,7 @@ def test_no_path_for_an_impossible_tile(arguments):
 def test_bundles_round_trip_at_the_limits():
     assert encode_bundle([b"ab", b""]) == b"\x00\x02ab\x00\x00"
     entries = [b"x" * tiles.ENTRY_BYTES_MAX, *[b""] * 255]
-    assert decode_bundle(encode_bundle(entries)) == entries
+    assert split_bundle(encode_bundle(entries)) == (entries, b"")
 
 
 @pytest.mark.parametrize("entries", [[b"x" * 65_536], [b""] * 257])
@@ -51,10 +51,11 @@ def test_too_much_for_a_bundle(entries):
         encode_bundle(entries)
 
 
-@pytest.mark.parametrize(("data", "cause"), [(b"\0", "cut short"), (b"\0\2a", "cut short"), (bytes(514), "runs on")])
-def test_bad_bundles(data, cause):
-    with pytest.raises(Malformed, match=cause):
-        decode_bundle(data)
+@pytest.mark.parametrize(
+    ("data", "whole", "rest"), [(b"\0", 0, b"\0"), (b"\0\2a", 0, b"\0\2a"), (bytes(514), 256, bytes(2))]
+)
+def test_what_is_left_of_a_bad_bundle_is_handed_back(data, whole, rest):
+    assert split_bundle(data) == ([b""] * whole, rest)
 
 
 def test_the_tiles_of_70000_entries():

@@ -6,15 +6,15 @@ from ledger.checkpoint import Checkpoint, open_checkpoint, sign_checkpoint
 from ledger.cosignature import WitnessVerifier, add_cosignatures, cosigned_times
 from ledger.errors import BadProof, BadSignature, Fork, Malformed
 from ledger.note import Signature, Signer, parse_signatures
-from ledger.witness import WitnessState, cosign_next
+from ledger.witness import cosign_next
 from tests.support.logs import HONEST, LOG, NEXT_KEY, ORIGIN, WITNESSES, NaiveLog, cosigned, flip, private_key
 
 A, B = WITNESSES[:2]
 FORKED = NaiveLog(fork_at=3)
 
 
-def show(state, note, proof=(), log_keys=(LOG.verifier,)):
-    return cosign_next(state, note, proof, log_keys=log_keys, cosigner=A, now_seconds=1234)
+def show(last, note, proof=(), log_keys=(LOG.verifier,)):
+    return cosign_next(last, note, proof, log_keys=log_keys, cosigner=A, now_seconds=1234)
 
 
 @pytest.mark.parametrize("name", ["witness", "witness2"])
@@ -54,12 +54,12 @@ def test_adding_a_cosignature_verifies_it_and_replaces_the_last():
 
 
 def test_a_witness_follows_a_log_through_a_change_of_key():
-    state = WitnessState()
+    last, old_size = b"", 0
     for size, signer in [(0, LOG), (0, LOG), (1, LOG), (7, LOG), (7, NEXT_KEY), (300, NEXT_KEY)]:
         note = HONEST.signed(size, signer)
-        proof = HONEST.subproof(state.size, 0, size) if state.size else []
-        state, line = show(state, note, proof, [LOG.verifier, NEXT_KEY.verifier])
-        assert (state.note, state.size) == (note, size)
+        proof = HONEST.subproof(old_size, 0, size) if old_size else []
+        line = show(last, note, proof, [LOG.verifier, NEXT_KEY.verifier])
+        last, old_size = note, size
         assert cosigned_times(note + line, [A.verifier]) == {A.verifier: 1234}
 
 
@@ -77,20 +77,20 @@ def test_a_witness_follows_a_log_through_a_change_of_key():
 )
 def test_a_second_history_is_kept_as_evidence(note, proof):
     with pytest.raises(Fork) as caught:
-        show(WitnessState(HONEST.signed(7)), note, proof)
+        show(HONEST.signed(7), note, proof)
     assert (caught.value.first, caught.value.second) == (HONEST.signed(7), note)
 
 
 def test_only_the_log_can_be_accused_of_a_fork():
-    state, other = WitnessState(HONEST.signed(7)), Signer("other", private_key("other"))
+    last, other = HONEST.signed(7), Signer("other", private_key("other"))
     with pytest.raises(BadSignature):
-        show(state, FORKED.signed(7, NEXT_KEY))
+        show(last, FORKED.signed(7, NEXT_KEY))
     with pytest.raises(Malformed, match="different logs"):
-        show(state, FORKED.signed(7, other), log_keys=[LOG.verifier, other.verifier])
+        show(last, FORKED.signed(7, other), log_keys=[LOG.verifier, other.verifier])
 
 
 def test_a_first_checkpoint_is_checked_too():
     with pytest.raises(BadProof, match="empty tree's root"):
-        show(WitnessState(), sign_checkpoint(Checkpoint(ORIGIN, 0, bytes(32)), LOG))
+        show(b"", sign_checkpoint(Checkpoint(ORIGIN, 0, bytes(32)), LOG))
     with pytest.raises(BadProof, match="must be empty"):
-        show(WitnessState(), HONEST.signed(7), [bytes(32)])
+        show(b"", HONEST.signed(7), [bytes(32)])

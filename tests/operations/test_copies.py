@@ -10,8 +10,8 @@ from gateway.engine import copies
 from gateway.engine.home import Home
 from gateway.errors import BadInput, CheckFailed
 from gateway.server.serving import Server
-from gateway.store.database import DatabaseInUse
 from gateway.store.log import LedgerBehind
+from gateway.store.sqlite import DatabaseInUse
 from gateway.v1.ruling_pb2 import Ruling
 from ledger.fields import encode_base64
 from tests.support.cli import errata, errata_json

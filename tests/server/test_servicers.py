@@ -1,7 +1,9 @@
 """The servicers under grpcio-testing, which has no TLS: each call names its caller in its metadata."""
 
 import time
+from collections import defaultdict
 from hashlib import sha256
+from types import SimpleNamespace
 
 import grpc
 import grpc_testing
@@ -24,7 +26,9 @@ class Harness:
         backend = Backend(market.server.gateway, Authorities.load(market.home))
         self.servicers = Servicers(backend, lambda context: dict(context.invocation_metadata())["key-bin"])
         find = descriptor_pool.Default().FindServiceByName
-        self.services = {find(name): servicer for name, servicer in self.servicers.by_service().items()}
+        self.services = defaultdict(SimpleNamespace)
+        for method, handler in self.servicers.handlers.items():
+            setattr(self.services[find(method.service)], method.name, handler)
         self.server = grpc_testing.server_from_dictionary(self.services, grpc_testing.strict_real_time())
 
     def invoke(self, name, request):

@@ -3,7 +3,7 @@ from itertools import islice
 import pytest
 
 from gateway.client.entries import Entries
-from gateway.server import servicers
+from gateway.server.limits import Limits
 from gateway.server.services import ledger
 from gateway.v1.event_pb2 import EventOpened
 from gateway.v1.ruling_pb2 import Ruling
@@ -40,7 +40,7 @@ def test_reading_resumes_from_any_index_inside_a_long_run(market):
 
 
 def test_one_callers_streams_are_capped_and_leave_others_alone(market):
-    held = [Entries(market["ROUTER1"]).watch(market.size) for _ in range(servicers.STREAMS_PER_CALLER_MAX)]
+    held = [Entries(market["ROUTER1"]).watch(market.size) for _ in range(Limits.streams)]
     for pages in held:
         next(pages)
     with refused(market, "TOO_MANY_STREAMS"):

@@ -9,11 +9,12 @@ from sqlalchemy.exc import IntegrityError
 from sqlmodel import SQLModel
 
 from gateway.errors import BadInput
-from gateway.store.database import Database, DatabaseInUse
+from gateway.store.database import Database
 from gateway.store.db import table_of
 from gateway.store.faults import StorageFailed, describe
 from gateway.store.postgresql import flaw_of
 from gateway.store.schema import REVISION, migrate, revision_of
+from gateway.store.sqlite import DatabaseInUse
 from gateway.store.tables import AttachmentRow, CommandRow, EntryRow
 from gateway.workflows.registry import catalog
 from tests.support.postgresql import shared_cluster

@@ -5,8 +5,9 @@ from hashlib import sha256
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from ledger.checkpoint import Checkpoint, sign_checkpoint
+from ledger.checkpoint import Checkpoint, open_checkpoint, sign_checkpoint
 from ledger.cosignature import Cosigner
+from ledger.folder import Folder, read_checkpoint
 from ledger.folder_writer import write_folder
 from ledger.note import Signer
 
@@ -94,3 +95,8 @@ def contents(path):
 
 def cosigned(note, *witnesses):
     return note + b"".join(witness.cosign(note, 1_700_000_000) for witness in witnesses)
+
+
+def open_folder(path, verifier):
+    open_checkpoint(note := read_checkpoint(path), verifier)
+    return Folder(path, note)

@@ -1,17 +1,21 @@
-"""errata backup, restore, resume, move and clone: what an operator does with a gateway's home."""
+"""errata backup, restore, resume, move, clone and rebuild: what an operator does with a gateway's home."""
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from gateway.audit.rebuild import derived_tables, rebuild_tables
+from gateway.audit.restoring import add_export
 from gateway.cli.commands.serve import HomeDir
 from gateway.cli.output import Json, progress, report
+from gateway.engine import copies
+from gateway.engine.home import LEDGER_KEY, VERIFIER_KEY, Home
+from gateway.store.log import Head
+from gateway.views.ledger import CHECKPOINT
 from gateway.wire.addresses import split_address
-
-if TYPE_CHECKING:
-    from gateway.store.log import Head
+from ledger.checkpoint import is_signed_by, parse_checkpoint
 
 app = typer.Typer()
 
@@ -25,9 +29,6 @@ def backup(
     as_json: Json = False,
 ) -> None:
     """Copy a ledger and its keys, even while gateways run."""
-    from gateway.engine import copies
-    from gateway.engine.home import Home
-
     head = copies.back_up(Home.load(home), folder)
     done = f"Backed up {head.size:,} entries to {folder}, and checked them."
     _report(as_json, head, done, "It holds the gateway's keys and members' data: keep it as safe as the home.")
@@ -42,11 +43,6 @@ def restore(
     as_json: Json = False,
 ) -> None:
     """Make a gateway's home from a backup. It is read-only until errata resume."""
-    from gateway.audit.restoring import add_export
-    from gateway.engine import copies
-    from gateway.engine.home import LEDGER_KEY, VERIFIER_KEY, Home
-    from ledger.checkpoint import is_signed_by
-
     with progress("Restoring") as advance:
         extend = partial(add_export, folder=export, progress=advance) if export else None
         head = copies.restore(folder, home, database, extend)
@@ -70,9 +66,6 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Let a restored ledger be written to, if it lacks nothing that was signed."""
-    from gateway.engine import copies
-    from gateway.engine.home import Home
-
     head = copies.resume(Home.load(home), checkpoints)
     _report(as_json, head, f"The ledger's {head.size:,} entries extend every checkpoint given. It takes writes again.")
 
@@ -84,9 +77,6 @@ def move(
     as_json: Json = False,
 ) -> None:
     """Move a stopped gateway's ledger to another database, with the same root."""
-    from gateway.engine import copies
-    from gateway.engine.home import Home
-
     head = copies.move(Home.load(home), database)
     _report(as_json, head, f"Moved {head.size:,} entries, with the same root. The old database is now read-only.")
 
@@ -102,17 +92,19 @@ def clone(
     """Make a home for another gateway on the same PostgreSQL database."""
     if listen:
         split_address(listen)
-    from gateway.engine import copies
-    from gateway.engine.home import Home
-
     made = copies.clone_home(Home.load(home), new_home, listen, host or ())
     row = {"home": str(new_home), "origin": made.origin, "listen": made.listen}
     report(as_json, row, f"Made {new_home}, which holds the ledger's keys.", f"Start it with: errata serve {new_home}")
 
 
-def _report(as_json: bool, head: "Head", *lines: str) -> None:
-    from ledger.checkpoint import parse_checkpoint
-    from ledger.fields import encode_base64
+@app.command()
+def rebuild(home: HomeDir, as_json: Json = False) -> None:
+    """Remake every derived table from the ledger's entries. Stop the gateway first. It adds no entry."""
+    with progress("Rebuilding") as advance:
+        size = rebuild_tables(Home.load(home), advance)
+    tables = [table.name for table in derived_tables()]
+    report(as_json, {"entries": size, "tables": tables}, f"Rebuilt {len(tables)} tables from {size:,} entries.")
 
-    checkpoint = parse_checkpoint(head.checkpoint)
-    report(as_json, {"origin": checkpoint.origin, "size": head.size, "root": encode_base64(checkpoint.root)}, *lines)
+
+def _report(as_json: bool, head: Head, *lines: str) -> None:
+    report(as_json, CHECKPOINT(parse_checkpoint(head.checkpoint)), *lines)

@@ -9,6 +9,8 @@ import typer
 from gateway.cli.commands.serve import HomeDir
 from gateway.cli.output import Json, report
 from gateway.errors import BadInput
+from gateway.pki.certificates import fingerprints, load_certificate
+from gateway.pki.keys import rewrite_keys
 
 app = typer.Typer()
 
@@ -20,9 +22,7 @@ def encrypt_keys(
     as_json: Json = False,
 ) -> None:
     """Encrypt a folder's keys with the passphrase in ERRATA_KEY_PASSPHRASE_FILE or ERRATA_KEY_PASSPHRASE."""
-    from gateway.pki import keys
-
-    names = [path.name for path in keys.rewrite_keys(folder, encrypted=not remove)]
+    names = [path.name for path in rewrite_keys(folder, encrypted=not remove)]
     done = f"{'Decrypted' if remove else 'Encrypted'} {' and '.join(names)} in {folder}."
     report(as_json, {"keys": names, "encrypted": not remove}, done)
 
@@ -36,7 +36,6 @@ def renew(
     """Renew a participant's certificate, for the same name and key."""
     from gateway.engine.authorities import Authorities
     from gateway.engine.home import Home
-    from gateway.pki.certificates import load_certificate
 
     files = Authorities.load(Home.load(home)).renew(certificate)
     end = load_certificate(certificate).not_valid_after_utc
@@ -73,7 +72,6 @@ def rotate_authority(
     """Make a new certificate authority, trusted beside the old one. Run again, it lists who has yet to move."""
     from gateway.engine import authorities
     from gateway.engine.home import Home
-    from gateway.pki.certificates import fingerprints
 
     if force and not retire:
         raise BadInput("--force goes with --retire")

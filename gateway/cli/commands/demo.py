@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 from gateway.cli.output import Json, report, say
+from gateway.demo.stage import staged
+from gateway.demo.story import REPORT, play, write_samples
 from gateway.errors import BadInput
 
 app = typer.Typer()
@@ -28,9 +30,6 @@ def demo(
     folder = folder or (KEPT_IN if keep else None)
     if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise BadInput(f"{folder} exists and is not an empty folder; remove it, or name another with --dir")
-    from gateway.demo.stage import staged
-    from gateway.demo.story import play, write_samples
-
     with nullcontext(str(folder)) if folder else TemporaryDirectory() as path, staged(Path(path), keep) as stage:
         figures = play(stage, (lambda text: None) if as_json else lambda text: say(*text.split("\n")))
         if folder:
@@ -42,8 +41,6 @@ def demo(
 
 
 def _next_steps(folder: Path | None, process_id: int, keep: bool) -> list[str]:
-    from gateway.demo.story import REPORT
-
     if folder is None:
         return ["To see the audit's report and try it yourself, run the demo again with --keep."]
     page = f"The audit's report is {folder / REPORT}."

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.commands.roster import Fingerprint, Reason, Role, hand_back
+from gateway.cli.commands.roster import Fingerprint, Name, Reason, Role, hand_back
 from gateway.cli.connect import App, ProfileDir
 from gateway.cli.output import Json, report
 from gateway.client.client import Client
@@ -17,8 +17,6 @@ from gateway.pki.certificates import fingerprints
 from gateway.pki.key_requests import fingerprint, open_request
 
 app = App()
-
-Name = Annotated[str, typer.Argument(metavar="NAME", help="An exchange's name is its MIC.")]
 
 
 @app.command()

@@ -19,6 +19,7 @@ from gateway.views.ledger import PARTICIPANT
 
 app = App()
 
+Name = Annotated[str, typer.Argument(metavar="NAME", help="An exchange's name is its MIC.")]
 Fingerprint = Annotated[
     str | None, typer.Option("--fingerprint", metavar="TEXT", help="Go on only if it matches what you were told.")
 ]
@@ -34,7 +35,7 @@ class Role(StrEnum):
 @app.command()
 def enroll(
     roster: Roster,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="An exchange's name is its MIC.")],
+    name: Name,
     role: Annotated[Role, typer.Option()],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The profile to make; with --request, the grant file.")],
     request: Annotated[Path | None, typer.Option(metavar="FILE", help="From errata keys request.")] = None,
@@ -62,9 +63,7 @@ def enroll(
 
 
 @app.command()
-def revoke(
-    roster: Roster, name: Annotated[str, typer.Argument(metavar="NAME")], reason: Reason, as_json: Json = False
-) -> None:
+def revoke(roster: Roster, name: Name, reason: Reason, as_json: Json = False) -> None:
     """Shut a participant out, and end its open streams. For the operator."""
     roster.revoke(name, reason)
     back = "Only new keys let it back in: errata keys replace."

@@ -38,6 +38,16 @@ Recorded = Annotated[bool, typer.Option("--recorded", help="Read the ledger's ru
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change, and record nothing.")]
 
 
+def _books(recorded: Recorded = False, profile: ProfileDir = None, address: Address = None) -> Rulebooks:
+    if not recorded:
+        return SHIPPED_RULEBOOKS
+    with connect(profile, address) as client:
+        return Adoptions(client).law().books
+
+
+Books = Annotated[Rulebooks, _books]
+
+
 @app.command()
 def upgrade(adoptions: Adoptions, dry_run: DryRun = False, as_json: Json = False) -> None:
     """Move the ledger to this version's level, rulebooks and calendar. It cannot be undone.
@@ -61,11 +71,9 @@ def adopt(
 
 
 @rulebook.command("list")
-def list_versions(
-    recorded: Recorded = False, profile: ProfileDir = None, address: Address = None, as_json: Json = False
-) -> None:
+def list_versions(books: Books, as_json: Json = False) -> None:
     """List every version, with the dates and exchanges that it covers."""
-    rows = [version_row(book) for book in _books(recorded, profile, address).versions]
+    rows = [version_row(book) for book in books.versions]
     if as_json:
         print_json(rows)
         return
@@ -76,17 +84,15 @@ def list_versions(
 
 @rulebook.command()
 def show(
+    held: Books,
     version: Version,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a file for an exchange to edit and adopt.")
     ] = None,
-    recorded: Recorded = False,
-    profile: ProfileDir = None,
-    address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Show a version's dates, sources, tables and other values."""
-    books, book, exchange = version_named(_books(recorded, profile, address), version)
+    books, book, exchange = version_named(held, version)
     if out is not None:
         if out.exists():
             raise BadInput(f"{out} exists already; name a new file")
@@ -101,16 +107,8 @@ def show(
 
 
 @rulebook.command()
-def diff(
-    first: Version,
-    second: Version,
-    recorded: Recorded = False,
-    profile: ProfileDir = None,
-    address: Address = None,
-    as_json: Json = False,
-) -> None:
+def diff(held: Books, first: Version, second: Version, as_json: Json = False) -> None:
     """Show the values that differ between two versions."""
-    held = _books(recorded, profile, address)
     books = [version_named(held, name)[1] for name in (first, second)]
     rows = differences(*books)
     if as_json:
@@ -123,20 +121,10 @@ def diff(
 
 
 @rulebook.command()
-def exchanges(
-    recorded: Recorded = False, profile: ProfileDir = None, address: Address = None, as_json: Json = False
-) -> None:
+def exchanges(books: Books, as_json: Json = False) -> None:
     """List the US options exchanges by MIC, OPRA letter and name, with the rulebook of each."""
-    books = _books(recorded, profile, address)
     rows = [
         each._asdict() | {"other_names": list(each.other_names), "rulebook": books.on(each.mic, date.max).id}
         for each in EXCHANGES
     ]
     listing(as_json, rows, ("mic", "opra", "name", "rulebook", "other_names"), "")
-
-
-def _books(recorded: bool, profile: Path | None, address: str | None) -> Rulebooks:
-    if not recorded:
-        return SHIPPED_RULEBOOKS
-    with connect(profile, address) as client:
-        return Adoptions(client).law().books
