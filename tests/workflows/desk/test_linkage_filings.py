@@ -8,6 +8,7 @@ from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.ruling import Ground
 from gateway.rules.times import HOUR, MINUTE
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, OUTCOME_STANDS, OUTCOME_UNTIMELY
+from gateway.wire.law import LAW_RECORDS
 from gateway.wire.stated import RoutedFill
 from tests.support.desk import bust, file, reverse
 from tests.support.refusals import refused
@@ -51,7 +52,9 @@ def test_the_gateways_clock_is_the_time_of_receipt(market, desk, filer, minutes,
     desk.rule(filing)
     assert answers(market, filer) == answers(market, "ARCO") == [outcome]
     assert answers(market, "C2OX") == answers(market, "ROUTER2") == []
-    seen = b"".join(each.record.SerializeToString() for each in Entries(market[filer]).read())
+    # The rulebooks, which everyone may read, cite every paragraph.
+    records = [each.record for each in Entries(market[filer]).read() if not isinstance(each.record, LAW_RECORDS)]
+    seen = b"".join(each.SerializeToString() for each in records)
     assert b"exec-L1" in seen
     assert b"SELLER-OF" not in seen
     assert b"(c)(" not in seen
