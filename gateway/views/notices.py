@@ -82,6 +82,13 @@ def disagreement_row(found: "Disagreement", as_json: bool) -> Row:
     }
 
 
+def wait_in_words(seconds: int) -> str:
+    """Its two largest units: 1d 2h, 5m 10s."""
+    parts = [(seconds // 86_400, "d"), (seconds // 3600 % 24, "h"), (seconds // 60 % 60, "m"), (seconds % 60, "s")]
+    first = next((place for place, (count, _) in enumerate(parts) if count), 3)
+    return " ".join(f"{count}{unit}" for count, unit in parts[first : first + 2])
+
+
 def _disputes(recipient: RecipientState) -> bool:
     return recipient.HasField("disputed_at")
 

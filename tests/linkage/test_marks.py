@@ -2,11 +2,10 @@
 
 import pytest
 
-from gateway.audit.findings import elapsed
 from gateway.client.linkage import Linkage
-from gateway.rules.times import HOUR, MINUTE, SECOND
+from gateway.rules.times import HOUR, MINUTE
 from gateway.v1.linkage_pb2 import LinkageNotice, ListNoticesRequest, ListNoticesResponse, NoticeDisputed
-from gateway.views.notices import pending_row
+from gateway.views.notices import pending_row, wait_in_words
 from tests.linkage.routing import adjust, issue
 from tests.support.cli import errata, errata_json
 from tests.support.refusals import refused
@@ -128,4 +127,4 @@ def test_overdue_starts_just_past_the_threshold(market):
         ("pending", 3600),
         ("overdue", 3600),
     ]
-    assert [elapsed(seconds * SECOND) for seconds in (0, 310, 93_784)] == ["under 1 s", "5 min 10 s", "1 d 2 h"]
+    assert [wait_in_words(seconds) for seconds in (0, 310, 93_784)] == ["0s", "5m 10s", "1d 2h"]

@@ -10,7 +10,6 @@ from typing import Annotated, Literal
 
 import typer
 
-from gateway.audit.findings import elapsed
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
 from gateway.cli.file_options import Reading
@@ -21,7 +20,14 @@ from gateway.client.linkage import Linkage
 from gateway.client.sync import Format, lines_of
 from gateway.errors import BadInput
 from gateway.rules.times import SECOND
-from gateway.views.notices import DISAGREEMENT_TABLE, PENDING_TABLE, disagreement_row, pending_row, recipient_rows
+from gateway.views.notices import (
+    DISAGREEMENT_TABLE,
+    PENDING_TABLE,
+    disagreement_row,
+    pending_row,
+    recipient_rows,
+    wait_in_words,
+)
 from gateway.wire.notices import Notice
 
 app = App()
@@ -50,14 +56,14 @@ def pending(
     now = client.clock()
     every = (pending_row(s, client.name, now, threshold) for s in Linkage(client).notices(pending=True, sent=sent))
     rows = [row for row in every if (row["disputes"] or not disputed) and (row["overdue"] or not overdue)]
-    shown = rows if as_json else [row | {"waiting": elapsed(row["waiting_seconds"] * SECOND)} for row in rows]
+    shown = rows if as_json else [row | {"waiting": wait_in_words(row["waiting_seconds"])} for row in rows]
     wanted = " and ".join(word for word, asked in (("disputed", disputed), ("overdue", overdue)) if asked)
     listing(as_json, shown, PENDING_TABLE, f"No notices are {wanted or 'pending'}.")
     if rows and not as_json:
         say("", f"Overdue means waiting for more than {overdue_after}.")
         for row in rows:
             for each in row["disputes"]:
-                since = elapsed(each["disputed_seconds"] * SECOND)
+                since = wait_in_words(each["disputed_seconds"])
                 say(f"{each['recipient']} has disputed notice {row['notice']} for {since}: {each['reason']}")
 
 
@@ -72,7 +78,7 @@ def status(
         # The caller's list leaves out what it has completed, and so would undercount anyone else.
         rows = [row for row in rows if row["recipient"] == client.name]
     shown: Iterable[Row] = (
-        rows if as_json else [{**row, "longest_wait": elapsed(row["waiting_seconds"] * SECOND)} for row in rows]
+        rows if as_json else [{**row, "longest_wait": wait_in_words(row["waiting_seconds"])} for row in rows]
     )
     listing(as_json, shown, ("recipient", "pending", "disputed", "overdue", "longest_wait"), "No notices are pending.")
     if rows and not as_json:
