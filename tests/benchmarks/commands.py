@@ -56,7 +56,7 @@ def write_files(size, trades, quotes):
 
 
 def start_up(sizes, rounds):
-    assert b"Commands:" in run(ERRATA, "--help").stdout
+    assert b"For the operator:" in run(ERRATA, "--help").stdout
     ours, python = in_turns(
         rounds, lambda: seconds(run, ERRATA, "--help"), lambda: seconds(run, sys.executable, "-c", "pass")
     )

@@ -12,10 +12,11 @@ from contextlib import contextmanager
 import grpc
 import pytest
 
-from gateway.client import connection, unanswered
+from gateway.client import connection
 from gateway.client.client import Client
 from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
+from gateway.client.plumbing import unanswered
 from gateway.client.roster import Roster
 from gateway.errors import Unreachable
 from gateway.pki.certificates import Authority

@@ -229,7 +229,7 @@ def test_every_field_of_a_trade_survives_a_file(tmp_path):
     }
     full = Trade._make(
         list(field.type)[-1] if issubclass(field.type, StrEnum) else samples[field.kind] for field in fields_of(Trade)
-    )
+    )._replace(next_day=False)
     write_records(tmp_path / "full.csv", Trade, [full])
     assert read_records(tmp_path / "full.csv", Trade) == [full]
     assert ",2025-06-20T13:30:00.123456789Z,1.375,7," in (tmp_path / "full.csv").read_text()
