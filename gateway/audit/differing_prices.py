@@ -1,4 +1,4 @@
-"""Finds where exchanges in one event used different Theoretical Prices for one series at one look-up time."""
+"""Finds where exchanges used different Theoretical Prices for one series and moment, in an event or at their desks."""
 
 from itertools import groupby
 
@@ -7,16 +7,20 @@ from sqlalchemy import text
 from gateway.audit.findings import About, Findings
 from gateway.audit.steps import Step
 from gateway.rules.prices import dollars
-from gateway.rules.times import format_time
+from gateway.rules.times import SECOND, format_time, iso_trade_date
 from gateway.store.db import Db
 from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
 
 # In the scratch database, so that memory does not grow with the ledger. No gateway has this table.
-_CREATE = "CREATE TABLE price_used (event, series, lookup_time, side, exchange, price, entry)"
 _FORGET = "DELETE FROM price_used WHERE (event, series, lookup_time, exchange) = (?, ?, ?, ?)"
+_CREATE = "CREATE TABLE price_used (event, series, moment, side, exchange, price, lookup_time, by_official, entry)"
+# The market may move within a moment, so only at one instant must two prices that are both the market's agree.
 _DIFFERING = text("""
-    SELECT event, series, lookup_time, exchange, price, min(entry) AS entry FROM price_used
-    WHERE (event, series, lookup_time, side) IN (
+    SELECT event, series, moment, exchange, price, min(entry) AS entry FROM price_used
+    WHERE (event, series, moment, side) IN (
+        SELECT event, series, moment, side FROM price_used GROUP BY 1, 2, 3, 4
+        HAVING min(price) < max(price) AND min(exchange) < max(exchange) AND max(by_official))
+    OR (event, series, lookup_time, side) IN (
         SELECT event, series, lookup_time, side FROM price_used GROUP BY 1, 2, 3, 4
         HAVING min(price) < max(price) AND min(exchange) < max(exchange))
     GROUP BY 1, 2, 3, 4, 5 ORDER BY 1, 2, 3, 4, 5
@@ -33,36 +37,39 @@ class DifferingPrices:
         mended = {
             (each.event, each.trade.series, each.lookup_time, each.trade.exchange)
             for _, _, _, each in step.entries
-            if isinstance(each, Ruling) and each.event and each.correction.mended == ["theoretical_price"]
+            if isinstance(each, Ruling) and each.correction.mended == ["theoretical_price"]
         }
         for lookup in mended:
             # The correction is a finding of its own, and only the right price is compared.
             self._connection.exec_driver_sql(_FORGET, lookup)
         for entry, _, _, record in step.entries:
-            if isinstance(record, Ruling) and record.event and record.HasField("theoretical_price"):
-                trade, price = record.trade, record.theoretical_price
+            if isinstance(record, Ruling) and record.HasField("theoretical_price") and record.HasField("lookup_time"):
+                trade, time = record.trade, record.lookup_time
+                # One order that sweeps the market reaches each exchange's desk with a time of its own.
+                moment = time if record.event else time // SECOND * SECOND
+                price = trade.exchange, record.theoretical_price, time, record.HasField("price_source")
                 for side in _sides(record):
-                    used.setdefault(
-                        (record.event, trade.series, record.lookup_time, side, trade.exchange, price), entry
-                    )
+                    used.setdefault((record.event, trade.series, moment, side, *price), entry)
         if used:
             rows = [(*key, entry) for key, entry in used.items()]
-            self._connection.exec_driver_sql("INSERT INTO price_used VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            self._connection.exec_driver_sql("INSERT INTO price_used VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def report_to(self, findings: Findings) -> None:
         for (event, series, time), group in groupby(self._connection.execute(_DIFFERING), lambda row: row[:3]):
             rows = list(group)
             prices = ", ".join(f"{row.exchange} {dollars(row.price)}" for row in rows)
             message = f"Theoretical Price for {series} at {format_time(time)} differs: {prices}."
-            findings.add("prices_differ", About(event=event), max(row.entry for row in rows), message)
+            kind, about = "prices_differ" if event else "desk_prices_differ", About("", event, iso_trade_date(time))
+            findings.add(kind, about, max(row.entry for row in rows), message)
 
 
 def _sides(ruling: Ruling) -> tuple[str, ...]:
     """The market gives one price for erroneous sales and another for purchases. An Official's one serves for both."""
     if ruling.source == SOURCE_PANEL:
         return ()
-    if ruling.HasField("price_source") and not ruling.price_source.two_sided:
+    two_sided = ruling.price_source.two_sided if ruling.event else ruling.trade.HasField("official_ask")
+    if ruling.HasField("price_source") and not two_sided:
         return ("bid", "ask")
-    if ruling.price_source.two_sided:
+    if ruling.HasField("price_source"):
         return ("bid",) if ruling.theoretical_price > ruling.trade.price else ("ask",)
     return ("bid",) if ruling.theoretical_price == ruling.quote.bid else ("ask",)

@@ -22,6 +22,7 @@ from gateway.audit.clock import TimeWatch
 from gateway.audit.conduct import Conduct
 from gateway.audit.differing_prices import DifferingPrices
 from gateway.audit.errors import checking_log
+from gateway.audit.far_prices import FarPrices
 from gateway.audit.findings import Finding, Findings
 from gateway.audit.fixes import PAST_FIXES, PastFix
 from gateway.audit.history import Witnesses, check_history, witnessed_size
@@ -142,7 +143,8 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
     replay = Replay(db, folder, keys, findings)
     prices, notices = DifferingPrices(db), NoticeWatch(db, findings, demands.overdue_after)
     adoptions, times = Adoptions(findings), TimeWatch(db, findings, time_ns())
-    observers = (keys.observe, adoptions.observe, Conduct(db, findings).observe, prices.observe, notices.observe)
+    conduct, far = Conduct(db, findings), FarPrices(replay.state, findings)
+    observers = (keys.observe, adoptions.observe, conduct.observe, prices.observe, far.observe, notices.observe)
     kinds: Counter[type[Message]] = Counter()
     attachments = time = 0
     with checking_log(failing):
@@ -157,6 +159,7 @@ def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress
             attachments += isinstance(first, Command) and not first.request
             progress(step.entry + len(step.entries), log.checkpoint.size)
     prices.report_to(findings)
+    far.finish()
     notices.finish(time)
     times.finish()
     return Verified(

@@ -7,8 +7,11 @@ from itertools import product
 from pathlib import Path
 
 from gateway.client.desk import Desk
+from gateway.client.filing_prices import check_prices
+from gateway.client.quoted import to_record
 from gateway.errors import BadInput
 from gateway.files.options import DEFAULTS, Files, ReadOptions, named
+from gateway.pricing.far import Heed
 from gateway.rules.books.rulebook import NoRuleInForce, rulebook_of
 from gateway.rules.grounds.complex_orders import legs_are_tied
 from gateway.rules.ruling import Ground
@@ -29,7 +32,7 @@ class OpenClaims:
         self.claims = [claim for claim in claims if not only or claim.filed.trade.trade_id in only]
         self.numbers = [claim.claim for claim in self.claims]
 
-    def price(self, price: Given, basis: str, *, provider: bool = False) -> int:
+    def price(self, price: Given, basis: str, *, provider: bool = False, heed: Heed | None = None) -> int:
         """For those that wait for a price, which must be of one series. A trade that is named may be priced again."""
         wanted = [claim for claim in self.claims if self._takes_price(claim)]
         if (series := len({claim.filed.trade.series for claim in wanted})) != 1:
@@ -40,26 +43,38 @@ class OpenClaims:
             )
             advice = "name trades with --trade, or give --prices" if series else idle
             raise BadInput(f"{series:,} series in {self.filing} need a price: {advice}")
+        check_prices(self.desk, self.filing, [(claim.proposed, price, None) for claim in wanted], heed)
         return self.desk.price([claim.claim for claim in wanted], price, basis, provider=provider)
 
     def price_from(
-        self, path: Path | str, basis: str = "", *, provider: bool = False, options: ReadOptions = DEFAULTS
+        self,
+        path: Path | str,
+        basis: str = "",
+        *,
+        provider: bool = False,
+        options: ReadOptions = DEFAULTS,
+        heed: Heed | None = None,
     ) -> int:
         """From a filled-in worksheet. `basis` serves for the rows that give none."""
         from gateway.files.prices import read_prices, with_prices
 
         rulings, quiet = [decode_ruling(claim.proposed) for claim in self.claims], replace(options, warn=DEFAULTS.warn)
-        rows = {(row.trade_id, row.series, row.time): row for row in read_prices(path, quiet)}
-        steps = []
+        rows = {
+            (row.trade_id, row.series, row.time): row
+            for row in to_record(self.desk.client, read_prices(path, quiet), provider)
+        }
+        steps, given = [], []
         for claim, ruling, trade in zip(self.numbers, rulings, with_prices(path, rulings, options), strict=True):
             if trade is not ruling.trade:
                 keys = product((trade.trade_id, ""), (trade.series, ""), (ruling.lookup_time, None))
                 row = next(rows[key] for key in keys if key in rows)
                 if not (row.basis or basis):
                     raise BadInput(f"{path}, row {row.row}: the price has no basis; fill it in, or give --basis")
-                step = price_step(row.given, provider)
+                step = price_step(row.given, provider, row.suggested)
+                given.append((ruling, row.given, row.suggested))
                 step.claim, step.reason = claim, row.basis or basis
                 steps.append(step)
+        check_prices(self.desk, self.filing, given, heed)
         return self.desk.take(steps)
 
     def extend(self, reason: str) -> int:

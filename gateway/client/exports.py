@@ -14,10 +14,12 @@ from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
 from gateway.client.linkage_filings import LinkageFilings
+from gateway.client.market_prices import MarketPrices
 from gateway.client.offline import measure_file, review_files
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
 from gateway.client.rulings import Rulings
+from gateway.client.suggestions import suggest_files
 from gateway.client.telling import write_files
 from gateway.client.watch import Watch
 from gateway.errors import BadInput, CheckFailed, ErrataError, Unreachable
@@ -36,10 +38,10 @@ from gateway.wire.stated import RoutedFill, Stated
 
 __all__ = [
     "Adoptions", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures", "Corrections",
-    "Criteria", "Desk", "Entries",
-    "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings",
+    "Criteria", "Desk", "Entries", "ErrataError", "Events",
+    "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings", "MarketPrices",
     "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions",
     "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable", "Watch",
     "decimal", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
-    "review_files", "write_files",
+    "review_files", "suggest_files", "write_files",
 ]  # fmt: skip

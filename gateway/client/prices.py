@@ -1,40 +1,36 @@
 """Officials' prices in an event: which are wanted, the worksheet for them, and setting, publishing and adopting."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway.client.client import Client
 from gateway.client.events import Events
+from gateway.client.market_prices import MarketPrices, all_agree, periods_to_price
+from gateway.client.quoted import held, in_file, to_record, underlying
 from gateway.client.sharing import Progress, no_progress
+from gateway.client.worksheets import WORKSHEET_COLUMNS as WORKSHEET_COLUMNS
+from gateway.client.worksheets import Line, Need, Source, far_prices, lines_for, merged
+from gateway.client.worksheets import Lookup as Lookup
 from gateway.errors import BadInput
 from gateway.files.options import DEFAULTS, ReadOptions
+from gateway.pricing.far import FarPrice, Heed
 from gateway.rules.prices import Price, decimal
-from gateway.rules.terms import period_of
-from gateway.rules.times import Nanos, format_time
+from gateway.rules.series import root_of
+from gateway.rules.terms import Period
+from gateway.rules.times import format_time
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE, Ruling, RulingState
-from gateway.v1.trade_pb2 import Quote
 from gateway.wire.methods import ROWS_MAX
-from gateway.wire.official_prices import encode_given, held_against, price_in_words
+from gateway.wire.official_prices import encode_given, given_in, held_against, price_in_words, suggestion_in
+from gateway.wire.terms import decode_terms
 
 if TYPE_CHECKING:
     from gateway.files.prices import PriceRow
 
 NO_BASIS = "No basis was given."
-WORKSHEET_COLUMNS = (
-    *("series", "time", "official_price", "basis", "trades", "contracts", "price_low", "price_high"),
-    *("why", "quotes_before", "quotes_after", "published", "official_bid", "official_ask"),
-)
-
-
-class Lookup(NamedTuple):
-    """One price covers every trade that is judged against this series at this time."""
-
-    series: str
-    time: Nanos
 
 
 class Disagreement(NamedTuple):
@@ -52,37 +48,66 @@ class RulingRun(NamedTuple):
     # One for each of the caller's trades, recorded or not.
     rulings: list[RulingState]
     disagreements: list[Disagreement]
+    far: Sequence[FarPrice] = ()
+
+    def warnings(self) -> list[list[dict[str, str]]]:
+        """For each of `rulings`, any that its price is far from the market."""
+        far = {(each.series, each.time): [{"reason": each.reason, "message": each.message}] for each in self.far}
+        rulings = (each.ruling for each in self.rulings)
+        return [far.get((r.trade.series, r.lookup_time), []) if r.HasField("price_source") else [] for r in rulings]
+
+
+class Adopted(NamedTuple):
+    adopted: int
+    # Where exchanges have published different prices, so that none was taken.
+    disputed: dict[Lookup, list[pb.PriceSet]]
 
 
 class Prices:
+    """A method that takes `heed` tells it of the prices that are far from the market, before it records any."""
+
     def __init__(self, client: Client, event: str) -> None:
         self.client, self.event = client, event
+        self.market = MarketPrices(client, event)
 
     def known(self) -> Iterator[pb.PriceSet]:
         """The caller's own, and those that others published."""
-        for page in self.client.pages(api.ListPricesRequest(event=self.event), api.ListPricesResponse):
-            yield from page.prices
+        return self.market.known()
 
-    def set(self, prices: Sequence[pb.OfficialPrice], *, publish: bool = False) -> int:
+    def set(self, prices: Sequence[pb.OfficialPrice], *, publish: bool = False, heed: Heed | None = None) -> int:
         """Returns how many were new or changed."""
+        if heed is not None:
+            heed(self.far(prices))
         changed = 0
         for start in range(0, len(prices), ROWS_MAX):
             request = api.SetPricesRequest(event=self.event, prices=prices[start : start + ROWS_MAX], publish=publish)
             changed += len(self.client.write(request, api.SetPricesResponse).prices)
         return changed
 
-    def publish(self) -> int:
+    def publish(self, *, heed: Heed | None = None) -> int:
         """Shows all the caller's prices to every exchange."""
         own = [each.price for each in self.known() if each.exchange == self.client.name and not each.published]
-        return self.set(own, publish=True)
+        return self.set(own, publish=True, heed=heed)
 
-    def adopt(self, exchange: str) -> int:
+    def adopt(self, exchange: str, *, heed: Heed | None = None) -> int:
         """Takes `exchange`'s published price wherever the caller's trades wait for one."""
-        waiting = waiting_for_price(Events(self.client).preview(self.event))
-        adopted = [each.price for each in self.known() if each.exchange == exchange and _lookup(each.price) in waiting]
-        for price in adopted:
-            price.adopted_from = exchange
-        return self.set(adopted)
+        offered = (each for published in self._offered().values() for each in published)
+        return self._adopt([each for each in offered if each.exchange == exchange], heed)
+
+    def adopt_all(self, *, heed: Heed | None = None) -> Adopted:
+        """Takes whatever has been published where the caller's trades wait, except where two exchanges disagree."""
+        offered = self._offered()
+        disputed = {lookup: published for lookup, published in offered.items() if not all_agree(published)}
+        return Adopted(self._adopt([each[0] for at, each in offered.items() if at not in disputed], heed), disputed)
+
+    def far(self, prices: Sequence[pb.OfficialPrice]) -> list[FarPrice]:
+        """Those that are far from the suggestion, or from the quotes around them."""
+        if not prices:
+            return []
+        state = Events(self.client).status(self.event).event
+        given = [(_lookup(each), given_in(each), suggestion_in(each)) for each in prices]
+        sources = self._sources(state, next(_candidate_terms(state), ()), self.client.name)
+        return far_prices(given, sources, underlying(self.client))
 
     def rule(
         self,
@@ -92,15 +117,21 @@ class Prices:
         dry_run: bool = False,
         options: ReadOptions = DEFAULTS,
         progress: Progress = no_progress,
+        heed: Heed | None = None,
     ) -> RulingRun:
         """Sets the prices in a file, then rules on every trade that can be ruled. A dry run records neither."""
         events, ruled = Events(self.client), 0
         seen, given = events.status(self.event), self.read(prices, provider, options)
+        # A dry run also looks again at those that were set before.
+        earlier = [each.price for each in self.known() if each.exchange == self.client.name] if dry_run else []
+        far = self.far(list({_lookup(each): each for each in (*earlier, *given)}.values()))
+        if heed is not None:
+            heed(far)
         if not dry_run:
             self.set(given)
             ruled = events.rule(self.event, seen, progress).ruled
         rulings = list(events.preview(self.event, prices=given if dry_run else ()))
-        return RulingRun(seen.event, ruled, rulings, self.disagreements(rulings))
+        return RulingRun(seen.event, ruled, rulings, self.disagreements(rulings), far)
 
     def read(
         self, path: Path | str | None, provider: bool = False, options: ReadOptions = DEFAULTS
@@ -112,23 +143,30 @@ class Prices:
             return []
         from gateway.files.prices import read_prices
 
-        prices = self.match(read_prices(path, options), options.warn)
+        prices = self.match(to_record(self.client, read_prices(path, options), provider), options.warn)
         for price in prices:
             price.provider_priced = provider
         return prices
 
     def match(self, rows: Sequence["PriceRow"], warn: Callable[[str], None]) -> list[pb.OfficialPrice]:
         """The prices that a file's rows stand for. The more exact row wins; two that are as exact must agree."""
-        by_trade, by_series = defaultdict(set), defaultdict(set)
-        for lookup, rulings in _by_lookup(Events(self.client).preview(self.event), priced_too=True).items():
+        events, by_trade, by_series = Events(self.client), defaultdict(set), defaultdict(set)
+        terms = list(_candidate_terms(events.status(self.event).event))
+        for lookup, rulings in _by_lookup(
+            events.preview(self.event, terms[0] if terms else ()), priced_too=True
+        ).items():
             by_series[lookup.series].add(lookup)
             for ruling in rulings:
                 by_trade[ruling.trade.trade_id].add(lookup)
+        exact = {Lookup(row.series, row.time) for row in rows if row.time is not None and not row.trade_id}
+        elsewhere = self._needed_elsewhere({each for each in exact if each not in by_series[each.series]}, terms)
         chosen: dict[Lookup, PriceRow] = {}
         unused = []
         for row in sorted(rows, key=_is_vague):
             found = by_trade[row.trade_id] if row.trade_id else by_series[row.series]
             lookups = [each for each in found if row.time in (None, each.time) and row.series in ("", each.series)]
+            if not row.trade_id and row.time is not None and Lookup(row.series, row.time) in elsewhere:
+                lookups = [Lookup(row.series, row.time)]
             if row.trade_id and len(lookups) > 1:
                 raise BadInput(f"row {row.row}: there is a trade {row.trade_id!r} on several days; give its time too")
             unused += [] if lookups else [row.row]
@@ -138,7 +176,9 @@ class Prices:
             some = ", ".join(map(str, sorted(unused)[:10])) + (" and more" if len(unused) > 10 else "")
             warn(f"{len(unused):,} prices fit no trade that needs an Official's price, and are not used: row {some}")
         return [
-            pb.OfficialPrice(series=series, lookup_time=time, basis=row.basis or NO_BASIS, **encode_given(row.given))
+            pb.OfficialPrice(
+                series=series, lookup_time=time, basis=row.basis or NO_BASIS, **encode_given(row.given, row.suggested)
+            )
             for (series, time), row in sorted(chosen.items())
         ]
 
@@ -157,27 +197,75 @@ class Prices:
         return sorted(found.values())
 
     def worksheet(self) -> list[dict[str, Any]]:
-        """A row for each series and look-up time that waits for a price, with the evidence for setting it."""
-        events = Events(self.client)
-        waiting, periods = waiting_for_price(events.preview(self.event)), events.periods(self.event)
-        published = defaultdict(list)
-        for each in self.known():
-            published[_lookup(each.price)].append(f"{each.exchange} {price_in_words(each.price, decimal)}")
-        lookups = [
-            api.Lookup(
-                series=series, time=time, exchange=(period_of(rulings[0].trade.time, periods) or periods[0]).quotes_from
-            )
-            for (series, time), rulings in waiting.items()
-        ]
+        """The caller's `lines`, as rows under WORKSHEET_COLUMNS."""
+        return [line.row() for line in self.lines()]
+
+    def lines(
+        self,
+        proposal: str | None = None,
+        *,
+        all_exchanges: bool = False,
+        mine: bool = False,
+        quotes: Path | str | None = None,
+        options: ReadOptions = DEFAULTS,
+    ) -> list[Line]:
+        """One for each price that the caller's trades wait for, or else that any exchange needs, most contracts first.
+
+        `mine` keeps to the roots that the caller has taken. Suggestions come from `quotes`, then from those shared.
+        """
+        events, taken = Events(self.client), self.market.taken()
+        periods = periods_to_price(events, self.event, proposal)
+        if mine and self.client.name not in taken.values():
+            raise BadInput(f"{self.client.name} has taken no roots in {self.event}; errata event take takes some")
+        if all_exchanges:
+            needs = self.market.needed(periods)
+        else:
+            waiting = waiting_for_price(events.preview(self.event, periods))
+            needs = merged(Need.of(ruling) for rulings in waiting.values() for ruling in rulings)
+        needs = [need for need in needs if not mine or taken.get(root_of(need.lookup.series)) == self.client.name]
+        shared = self._sources(events.status(self.event).event, periods, "" if all_exchanges else self.client.name)
+        published = self.market.published()
         return [
-            _worksheet_row(lookup, rulings, quotes, published[lookup])
-            for (lookup, rulings), quotes in zip(waiting.items(), self._nearby(lookups), strict=True)
+            line._replace(
+                published=tuple((p.exchange, price_in_words(p.price, decimal)) for p in published.get(lookup, ())),
+                taken_by=taken.get(root_of(lookup.series), ""),
+            )
+            for line in lines_for(needs, [*in_file(quotes, options), *shared], underlying(self.client))
+            for lookup in [line.need.lookup]
         ]
 
-    def _nearby(self, lookups: Sequence[api.Lookup]) -> Iterator[api.NearbyQuotes]:
-        for start in range(0, len(lookups), ROWS_MAX):
-            request = api.GetNearbyQuotesRequest(event=self.event, lookups=lookups[start : start + ROWS_MAX])
-            yield from self.client.read(request, api.GetNearbyQuotesResponse).quotes
+    def _sources(self, state: pb.Event, periods: Sequence[Period], preferred: str) -> list[Source]:
+        """Whose quotes to try: those that the terms name, then `preferred`'s, then the fullest."""
+        others = [each.exchange for each in sorted(state.positions, key=lambda each: -each.quotes) if each.quotes]
+        names = dict.fromkeys(filter(None, (*(period.quotes_from for period in periods), preferred, *others)))
+        return [held(self.client, event=self.event, exchange=name) for name in names or [self.client.name]]
+
+    def _needed_elsewhere(self, lookups: Collection[Lookup], terms: Sequence[Sequence[Period]]) -> Collection[Lookup]:
+        """Those that another exchange's trades need, or the caller's own under other terms that may yet be agreed."""
+        unknown = {*lookups}
+        for number, periods in enumerate(terms):
+            if unknown:
+                unknown -= {need.lookup for need in self.market.needed(periods)}
+            if unknown and number:
+                unknown -= _by_lookup(Events(self.client).preview(self.event, periods), priced_too=True).keys()
+        return {*lookups} - unknown
+
+    def _offered(self) -> dict[Lookup, list[pb.PriceSet]]:
+        waiting = waiting_for_price(Events(self.client).preview(self.event))
+        return {lookup: published for lookup, published in self.market.published().items() if lookup in waiting}
+
+    def _adopt(self, published: Sequence[pb.PriceSet], heed: Heed | None) -> int:
+        for each in published:
+            each.price.adopted_from = each.exchange
+        return self.set([each.price for each in published], heed=heed)
+
+
+def _candidate_terms(event: pb.Event) -> Iterator[tuple[Period, ...]]:
+    """The agreed terms, then those proposed since, newest first."""
+    proposed = [each.proposed for each in event.proposals]
+    agreed = next((n for n, each in enumerate(proposed) if each.proposal == event.agreement.proposal), None)
+    ordered = proposed[::-1] if agreed is None else [proposed[agreed], *proposed[:agreed:-1]]
+    return (decode_terms(each.terms) for each in ordered)
 
 
 def waiting_for_price(preview: Iterable[RulingState]) -> dict[Lookup, list[Ruling]]:
@@ -207,28 +295,3 @@ def _require_agreement(first: "PriceRow", second: "PriceRow", lookup: Lookup) ->
             f"rows {first.row} and {second.row} give {one} and {other} for {lookup.series} at "
             f"{format_time(lookup.time)}. In an event, one price covers a series and look-up time"
         )
-
-
-def _worksheet_row(
-    lookup: Lookup, rulings: list[Ruling], quotes: api.NearbyQuotes, published: list[str]
-) -> dict[str, Any]:
-    prices = [ruling.trade.price for ruling in rulings]
-    return {
-        "series": lookup.series,
-        "time": format_time(lookup.time),
-        "official_price": None,
-        "basis": None,
-        "trades": len(rulings),
-        "contracts": sum(ruling.trade.quantity for ruling in rulings),
-        "price_low": decimal(min(prices)),
-        "price_high": decimal(max(prices)),
-        "why": rulings[0].explanation,
-        "quotes_before": "; ".join(map(_spell, quotes.before)),
-        "quotes_after": "; ".join(map(_spell, quotes.after)),
-        "published": "; ".join(published),
-    }
-
-
-def _spell(quote: Quote) -> str:
-    bid, ask = (decimal(price) if price else "none" for price in (quote.bid, quote.ask))
-    return f"{format_time(quote.time)[11:]} {quote.exchange}".rstrip() + f" {bid} x {ask}"

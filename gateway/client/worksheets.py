@@ -7,21 +7,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway.errors import BadInput
 from gateway.files.outputs.tables import write_csv
+from gateway.pricing.far import FarPrice, far_from
 from gateway.rules.circumstances import Circumstances
 from gateway.rules.prices import Price, decimal
 from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.series import root_of
 from gateway.rules.times import MINUTE, SECOND, Nanos, day_start, format_time, new_york_time, trade_date
+from gateway.wire.official_prices import Given, Market
 
 if TYPE_CHECKING:
     from gateway.pricing.suggest import Neighbour, Pricer, Suggestion
 
+# Scripts may count on the places of the columns, so new ones go at the end.
 WORKSHEET_COLUMNS = (
-    *("series", "time", "suggested_bid", "suggested_ask", "accept", "official_price", "official_bid", "official_ask"),
-    *("basis", "trades", "contracts", "price_low", "price_high", "quote_bid", "quote_ask"),
-    *("last_bid", "last_ask", "seconds_before", "next_bid", "next_ask", "seconds_after"),
-    *("suggested_basis", "why", "quotes_before", "quotes_after", "published", "traded_on", "taken_by"),
+    *("series", "time", "official_price", "basis", "trades", "contracts", "price_low", "price_high"),
+    *("why", "quotes_before", "quotes_after", "published", "official_bid", "official_ask"),
+    *("accept", "suggested_bid", "suggested_ask", "quote_bid", "quote_ask", "last_bid", "last_ask", "seconds_before"),
+    *("next_bid", "next_ask", "seconds_after", "suggested_basis", "traded_on", "taken_by"),
 )
+_BY_TRADE = tuple(dict.fromkeys(("trade_id", "series", "time", "official_price", "basis", "why", *WORKSHEET_COLUMNS)))
 # Quotes are fetched, and plotted, from this long before a look-up time to this long after it.
 REACH = 15 * MINUTE
 _SPELT_EACH_SIDE = 5
@@ -154,12 +158,25 @@ def lines_for(needs: Sequence[Need], sources: Iterable[Source], facts: Circumsta
     return [Line(need, *found[need.lookup]) for need in needs]
 
 
-def write_worksheet(path: Path, lines: Sequence[Line], *, by_trade: bool = False) -> None:
-    write_csv(path, ("trade_id", *WORKSHEET_COLUMNS) if by_trade else WORKSHEET_COLUMNS, map(Line.row, lines))
+def far_prices(
+    prices: Sequence[tuple[Lookup, Given, Market | None]], sources: Iterable[Source], facts: Circumstances
+) -> list[FarPrice]:
+    """Each price comes with any suggestion that its worksheet showed, which serves where `sources` give none."""
+    found, far = suggestions((lookup for lookup, _, _ in prices), sources, facts), []
+    for lookup, given, shown in dict.fromkeys(prices):
+        suggestion = found[lookup][0]
+        if suggestion.ask is None and shown:
+            suggestion = suggestion._replace(bid=shown[0], ask=shown[1])
+        far.append(far_from(suggestion, given))
+    return list(filter(None, far))
 
 
-def require_unused(path: Path | None, overwrite: bool) -> None:
-    if path is not None and path.exists() and not overwrite:
+def write_worksheet(path: Path | str, lines: Sequence[Line], *, by_trade: bool = False) -> None:
+    write_csv(path, _BY_TRADE if by_trade else WORKSHEET_COLUMNS, map(Line.row, lines))
+
+
+def require_unused(path: Path | str | None, overwrite: bool) -> None:
+    if path is not None and Path(path).exists() and not overwrite:
         raise BadInput(f"{path} exists and may hold an Official's work; choose another name, or add --overwrite")
 
 

@@ -1,6 +1,6 @@
 """Whether an Official's price is far from the suggestion, or from the series' quotes around its look-up time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from gateway.rules.prices import DOLLAR, Price, dollars
@@ -20,9 +20,14 @@ _RECENT = 5 * MINUTE
 class FarPrice(NamedTuple):
     series: str
     time: Nanos
+    given: Price | tuple[Price, Price]
     # Scripts rely on it: price_far_from_suggestion or price_far_from_quotes.
     reason: str
     message: str
+
+
+# Hears of them before anything is recorded, and raises to stop that.
+Heed = Callable[[Sequence[FarPrice]], None]
 
 
 def far_from(suggestion: "Suggestion", given: Price | tuple[Price, Price]) -> FarPrice | None:
@@ -33,7 +38,7 @@ def far_from(suggestion: "Suggestion", given: Price | tuple[Price, Price]) -> Fa
             where = f"{suggestion.series} at {for_people(suggestion.time)}"
             market = f"{dollars(low) if low else 'no bid'} to {dollars(high) if high else 'no offer'}"
             message = f"{' to '.join(map(dollars, sides))} for {where} is far from {what}, {market}."
-            return FarPrice(suggestion.series, suggestion.time, reason, message)
+            return FarPrice(suggestion.series, suggestion.time, given, reason, message)
     return None
 
 

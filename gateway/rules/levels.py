@@ -18,6 +18,8 @@ MENDED_CLOCKS = 2
 
 # (b): an Official or the provider may give a bid and an ask.
 THEORETICAL_BID_AND_ASK = 2
+# (b): exchanges divide an event's roots, and a ruling says if its price was a suggestion or the provider's.
+PRICING_TOGETHER = 2
 # (b)(3), from 2022: the end of a halt is an opening.
 REOPENINGS = 2
 # (c)(2)(C): the resting side of a linkage trade has no longer to file.

@@ -184,6 +184,7 @@ class Step(_message.Message):
     WITHDRAW_FIELD_NUMBER: _builtins.int
     BOTH_PARTIES_FIELD_NUMBER: _builtins.int
     MARKET_FIELD_NUMBER: _builtins.int
+    SUGGESTED_FIELD_NUMBER: _builtins.int
     claim: _builtins.int
     reason: _builtins.str
     """A price's basis, how a party confirmed, or why the Official acts."""
@@ -206,6 +207,10 @@ class Step(_message.Message):
     def market(self) -> _trade_pb2.OfficialMarket:
         """Of either kind of price."""
 
+    @_builtins.property
+    def suggested(self) -> _trade_pb2.OfficialMarket:
+        """The suggestion that the Official was shown, if any. It is kept for the record, and decides nothing."""
+
     def __init__(
         self,
         *,
@@ -220,10 +225,11 @@ class Step(_message.Message):
         withdraw: _builtins.bool = ...,
         both_parties: _builtins.bool = ...,
         market: _trade_pb2.OfficialMarket | None = ...,
+        suggested: _trade_pb2.OfficialMarket | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["confirm", b"confirm", "extend", b"extend", "market", b"market", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "step", b"step", "withdraw", b"withdraw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["confirm", b"confirm", "extend", b"extend", "market", b"market", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "step", b"step", "suggested", b"suggested", "withdraw", b"withdraw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["both_parties", b"both_parties", "claim", b"claim", "confirm", b"confirm", "extend", b"extend", "market", b"market", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "reason", b"reason", "step", b"step", "withdraw", b"withdraw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["both_parties", b"both_parties", "claim", b"claim", "confirm", b"confirm", "extend", b"extend", "market", b"market", "override", b"override", "permit", b"permit", "price", b"price", "provider_price", b"provider_price", "reason", b"reason", "step", b"step", "suggested", b"suggested", "withdraw", b"withdraw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_step: _TypeAlias = _typing.Literal["price", "provider_price", "extend", "override", "confirm", "permit", "withdraw"]  # noqa: Y015
     _WhichOneofArgType_step: _TypeAlias = _typing.Literal["step", b"step"]  # noqa: Y015

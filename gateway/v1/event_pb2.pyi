@@ -789,6 +789,7 @@ class OfficialPrice(_message.Message):
     ADOPTED_FROM_FIELD_NUMBER: _builtins.int
     PROVIDER_PRICED_FIELD_NUMBER: _builtins.int
     MARKET_FIELD_NUMBER: _builtins.int
+    SUGGESTED_FIELD_NUMBER: _builtins.int
     series: _builtins.str
     lookup_time: _builtins.int
     price: _builtins.int
@@ -799,6 +800,10 @@ class OfficialPrice(_message.Message):
     """The third-party provider supplied it, and no Official corrected it."""
     @_builtins.property
     def market(self) -> _trade_pb2.OfficialMarket: ...
+    @_builtins.property
+    def suggested(self) -> _trade_pb2.OfficialMarket:
+        """The suggestion that the Official was shown, if any. It is kept for the record, and decides nothing."""
+
     def __init__(
         self,
         *,
@@ -809,10 +814,11 @@ class OfficialPrice(_message.Message):
         adopted_from: _builtins.str = ...,
         provider_priced: _builtins.bool = ...,
         market: _trade_pb2.OfficialMarket | None = ...,
+        suggested: _trade_pb2.OfficialMarket | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["market", b"market"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["market", b"market", "suggested", b"suggested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adopted_from", b"adopted_from", "basis", b"basis", "lookup_time", b"lookup_time", "market", b"market", "price", b"price", "provider_priced", b"provider_priced", "series", b"series"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adopted_from", b"adopted_from", "basis", b"basis", "lookup_time", b"lookup_time", "market", b"market", "price", b"price", "provider_priced", b"provider_priced", "series", b"series", "suggested", b"suggested"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

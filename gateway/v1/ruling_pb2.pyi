@@ -407,12 +407,22 @@ class PriceSource(_message.Message):
     BASIS_FIELD_NUMBER: _builtins.int
     ENTRY_FIELD_NUMBER: _builtins.int
     TWO_SIDED_FIELD_NUMBER: _builtins.int
+    SUGGESTED_FIELD_NUMBER: _builtins.int
+    SUGGESTION_TAKEN_FIELD_NUMBER: _builtins.int
+    PROVIDER_PRICED_FIELD_NUMBER: _builtins.int
     official: _builtins.str
     basis: _builtins.str
     entry: _builtins.int
     """The ledger index of the record that set it. Absent if it came with the trade."""
     two_sided: _builtins.bool
     """In an event: it was given as a bid and an ask."""
+    suggestion_taken: _builtins.bool
+    provider_priced: _builtins.bool
+    """In an event, from level 2: the third-party provider supplied it. In a filing the trade says so."""
+    @_builtins.property
+    def suggested(self) -> _trade_pb2.OfficialMarket:
+        """The suggestion that the Official was shown, if any, and whether the price is that suggestion unchanged."""
+
     def __init__(
         self,
         *,
@@ -420,10 +430,13 @@ class PriceSource(_message.Message):
         basis: _builtins.str = ...,
         entry: _builtins.int | None = ...,
         two_sided: _builtins.bool = ...,
+        suggested: _trade_pb2.OfficialMarket | None = ...,
+        suggestion_taken: _builtins.bool = ...,
+        provider_priced: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "entry", b"entry"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "entry", b"entry", "suggested", b"suggested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "basis", b"basis", "entry", b"entry", "official", b"official", "two_sided", b"two_sided"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry", b"_entry", "basis", b"basis", "entry", b"entry", "official", b"official", "provider_priced", b"provider_priced", "suggested", b"suggested", "suggestion_taken", b"suggestion_taken", "two_sided", b"two_sided"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry: _TypeAlias = _typing.Literal["entry"]  # noqa: Y015
     _WhichOneofArgType__entry: _TypeAlias = _typing.Literal["_entry", b"_entry"]  # noqa: Y015

@@ -12,6 +12,7 @@ from gateway.v1.ruling_pb2 import Departure, Ruling, RulingState, Source
 from gateway.views.rulings import RULING, RulingRow
 from gateway.views.view import Amount, Time, View
 from gateway.wire.effects import duties_of, duty_name
+from gateway.wire.official_prices import origin_of
 from gateway.wire.trades import SIDE, decode_ruling
 
 
@@ -37,6 +38,8 @@ class RecordedRow(RulingRow):
     official: str | None
     price_official: str | None
     price_basis: str | None
+    # suggestion_taken, suggestion_changed, provider or official.
+    price_origin: str | None
     # None for a ruling that is not recorded.
     entry: int | None
     recorded_at: Time | None
@@ -71,6 +74,7 @@ RECORDED: View[RulingState, RecordedRow] = View(
     extends=lambda state: RULING(decode_ruling(state.ruling)),
     price_official="ruling.price_source.official",
     price_basis="ruling.price_source.basis",
+    price_origin=lambda state: origin_of(state.ruling),
     corrects="ruling.correction.corrects",
     corrected=lambda state: " ".join(state.ruling.correction.mended) or None,
     correction_reason="ruling.correction.reason",

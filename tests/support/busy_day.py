@@ -16,6 +16,7 @@ from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
 from gateway.client.linkage_filings import LinkageFilings
+from gateway.client.market_prices import MarketPrices
 from gateway.client.prices import Prices
 from gateway.client.roster import Roster
 from gateway.client.rulings import Rulings
@@ -126,6 +127,7 @@ def _event(market):
     c2.accept(event, proposal)
     market.wait(6 * MINUTE)
     cboe.conclude(event, proposal)
+    MarketPrices(market["XCBO"], event).take()
     for name, price in (("XCBO", "4.00"), ("C2OX", "4.50")):
         set_at = OfficialPrice(series=UNQUOTED, lookup_time=START, price=parse_price(price), basis="A model")
         Prices(market[name], event).set([set_at], publish=True)

@@ -8,6 +8,7 @@ import typer
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import FilingId, Only, Reason, given_price
 from gateway.cli.desk.view import show_filing
+from gateway.cli.far_prices import Yes, heeding
 from gateway.cli.file_options import Timezone, read_options
 from gateway.cli.output import Json, report
 from gateway.client.claims import OpenClaims
@@ -33,6 +34,7 @@ def price(
     provider: Annotated[bool, typer.Option("--provider", help="The third-party provider supplied it.")] = False,
     only: Only = None,
     timezone: Timezone = None,
+    yes: Yes = False,
     as_json: Json = False,
 ) -> None:
     """Set Theoretical Price where the rule leaves it to an Official."""
@@ -40,9 +42,9 @@ def price(
         raise BadInput("give either --price or --prices, or else --bid with --ask")
     claims = OpenClaims(desk, filing, only)
     if prices is None:
-        changed = claims.price(given_price("price", amount, bid, ask) or 0, basis, provider=provider)
+        changed = claims.price(given_price("price", amount, bid, ask) or 0, basis, provider=provider, heed=heeding(yes))
     else:
-        changed = claims.price_from(prices, basis, provider=provider, options=read_options(timezone))
+        changed = claims.price_from(prices, basis, provider=provider, options=read_options(timezone), heed=heeding(yes))
     _report(as_json, desk, filing, changed)
 
 

@@ -8,34 +8,34 @@ import typer
 from gateway.cli.connect import App
 from gateway.cli.desk.common import FilingId, date_option
 from gateway.cli.desk.view import show_filing
+from gateway.cli.file_options import Reading, refuse_overwriting
 from gateway.cli.output import Json, say, show
 from gateway.client.desk import Desk
+from gateway.client.filing_prices import filing_worksheet
 from gateway.client.follow_up import FollowUp
-from gateway.files.outputs.tables import write_csv
+from gateway.client.worksheets import write_worksheet
 from gateway.rules.prices import dollars
 from gateway.views.desk import MEMBER
-from gateway.views.recorded import filing_rows
 from gateway.wording import counted
 
 app = App()
-
-_WORKSHEET = ("trade_id", "series", "time", "official_price", "basis", "why", "official_bid", "official_ask")
 
 
 @app.command("show")
 def show_claims(
     desk: Desk,
     filing: FilingId,
+    options: Reading,
     worksheet: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the trades that need a price, to fill in.")
     ] = None,
+    quotes: Annotated[Path | None, typer.Option(metavar="FILE", help="The class's quotes, to suggest from.")] = None,
     as_json: Json = False,
 ) -> None:
     """A filing's trades, each with its ruling or the one proposed."""
     if worksheet is not None:
-        wanted = (row for row in filing_rows(desk, filing) if row["outcome"] == "needs_price")
-        rows = ({**row, "time": row["lookup_time"], "why": row["explanation"]} for row in wanted)
-        write_csv(worksheet, _WORKSHEET, rows)
+        refuse_overwriting(worksheet, quotes)
+        write_worksheet(worksheet, filing_worksheet(desk, filing, quotes, options), by_trade=True)
     show_filing(as_json, desk, filing)
 
 

@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import EventId, PricesFile, Reason, report_step, warned
+from gateway.cli.far_prices import Yes, heeding
 from gateway.cli.file_options import Provider, Timezone, read_options
 from gateway.cli.output import Json, progress, say, warn
 from gateway.cli.rulings_view import show_rulings
@@ -36,13 +37,16 @@ def rule(
     provider: Provider = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the rulings and record nothing.")] = False,
     timezone: Timezone = None,
+    yes: Yes = False,
     as_json: Json = False,
 ) -> None:
     """Rule on your trades under the agreed terms. Those that need a price wait. Safe to run again."""
     desk, options = Prices(client, event), read_options(timezone)
-    with progress("Ruling") as advance:
-        run = desk.rule(prices, provider=provider, dry_run=dry_run, options=options, progress=advance)
-    rows = list(map(RECORDED, run.rulings))
+    heed = heeding(yes or dry_run)
+    with progress("Ruling", at_once=False) as advance:
+        run = desk.rule(prices, provider=provider, dry_run=dry_run, options=options, progress=advance, heed=heed)
+    paired = zip(run.rulings, run.warnings(), strict=True)
+    rows: list[dict[str, Any]] = [{**RECORDED(each), "warnings": far} for each, far in paired]
     if as_json or dry_run:
         show_rulings(as_json, rows)
     else:

@@ -19,7 +19,7 @@ from gateway.v1.trade_pb2 import Capacity, Side, Trade
 from gateway.wire.effects import DETERMINATIONS
 from gateway.wire.entries import Recorded
 from gateway.wire.events import is_drill
-from gateway.wire.official_prices import price_fields
+from gateway.wire.official_prices import price_fields, suggestion_fields
 from gateway.wire.trades import GROUND, TradeName, name_of, trade_columns
 from gateway.workflows.checks import storable, visible_to
 from gateway.workflows.events.change import load_event
@@ -132,6 +132,7 @@ def take_step(claim: pb.ClaimState, entry: int, taken: pb.StepTaken) -> None:
             for name, value in price_fields(getattr(step, kind), step, kind == "provider_price").items():
                 trade.ClearField(name) if value is None else setattr(trade, name, value)  # type: ignore[arg-type]
             claim.price_source.CopyFrom(PriceSource(official=taken.official, basis=step.reason, entry=entry))
+            claim.price_source.MergeFrom(PriceSource(**suggestion_fields(step)))
         case "extend":
             trade.late_filing_excused = True
         case "override":

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from gateway.rules.checks import check_trade
-from gateway.rules.levels import ONE_FIRM_CONFIRMS, THEORETICAL_BID_AND_ASK
+from gateway.rules.levels import ONE_FIRM_CONFIRMS, PRICING_TOGETHER, THEORETICAL_BID_AND_ASK
 from gateway.rules.procedure.standing import check_withdrawal
 from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.text import REASON_MAX
@@ -48,6 +48,10 @@ def take_steps(state: State, call: Call, request: api.TakeStepsRequest) -> list[
             require_level(state, THEORETICAL_BID_AND_ASK, "Theoretical Price as a bid and an ask")
             with checking(f"claim {step.claim}"):
                 setattr(taken.step, "price" if step.HasField("price") else "provider_price", midpoint(step.market))
+        if step.HasField("suggested"):
+            require_level(state, PRICING_TOGETHER, "Recording a suggestion")
+            with checking(f"claim {step.claim}"):
+                midpoint(step.suggested)
         take_step(claim, 0, taken)
         if _position(claim) == before:
             continue
@@ -84,7 +88,7 @@ def _check_form(claim: pb.ClaimState, step: pb.Step) -> None:
         if kind is None or getattr(step, kind) is False:
             raise ValueError("the step names nothing to do")
         check_text("a basis" if kind.endswith("price") else "a reason", step.reason, REASON_MAX)
-        if step.HasField("market") and not kind.endswith("price"):
+        if (step.HasField("market") or step.HasField("suggested")) and not kind.endswith("price"):
             raise ValueError("a bid and an ask go only with a price")
         if kind == "confirm":
             SIDE.decode(step.confirm)

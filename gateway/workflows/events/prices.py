@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import bindparam, delete, or_, update
 from sqlmodel import col, select
 
-from gateway.rules.levels import CORRECTIONS, THEORETICAL_BID_AND_ASK
+from gateway.rules.levels import CORRECTIONS, PRICING_TOGETHER, THEORETICAL_BID_AND_ASK
 from gateway.rules.times import for_people
 from gateway.store.db import copied, in_parts
 from gateway.store.entries import read_records
@@ -75,6 +75,9 @@ def accept_prices(state: State, prices: Sequence[pb.OfficialPrice]) -> dict[Look
                 require_level(state, THEORETICAL_BID_AND_ASK, "Theoretical Price as a bid and an ask")
                 price = copy(price)
                 price.price = midpoint(price.market)
+            if price.HasField("suggested"):
+                require_level(state, PRICING_TOGETHER, "Recording a suggestion")
+                midpoint(price.suggested)
             check_price("the price", price.price)
             check_text("the basis", price.basis, BASIS_LENGTH_MAX)
         lookup = Lookup(price.series, price.lookup_time)

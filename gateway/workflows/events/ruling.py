@@ -9,6 +9,7 @@ from sqlmodel import col, select
 from gateway.rules.books.rulebook import Rulebook
 from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.grounds.significant_event import EventReview
+from gateway.rules.levels import PRICING_TOGETHER
 from gateway.rules.quotes import QuoteBook
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.terms import Period, period_of
@@ -19,7 +20,7 @@ from gateway.v1 import ruling_pb2, trade_pb2
 from gateway.v1.drill_pb2 import DrillRuling
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.events import agreed_terms, is_affected, position_of
-from gateway.wire.official_prices import price_fields
+from gateway.wire.official_prices import price_fields, suggestion_fields
 from gateway.wire.trades import TRADE, TradeName, encode_ruling
 from gateway.workflows.events.agreement import accept_terms
 from gateway.workflows.events.change import EventChange, agreed_periods, load_event
@@ -182,6 +183,8 @@ def _judge(
                 source = ruling_pb2.PriceSource(official=row.official, basis="Shared with the trade.")
             if source is not None:
                 source.two_sided = ruling.trade.official_ask is not None
+                source.provider_priced = ruling.trade.provider_priced and law.level >= PRICING_TOGETHER
+                source.MergeFrom(ruling_pb2.PriceSource(**suggestion_fields(price or pb.OfficialPrice())))
         if event.opened.drill:
             ruling = ruling._replace(explanation=MARK + ruling.explanation)
         rulings.append(

@@ -26,6 +26,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("entry"),
     )
     op.create_table(
+        "taken_root",
+        sa.Column("event", sa.String(), nullable=False),
+        sa.Column("root", sa.String(), nullable=False),
+        sa.Column("exchange", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("event", "root"),
+    )
+    op.create_table(
         "recorded_leg",
         sa.Column("entry", INT64, autoincrement=False, nullable=False),
         sa.Column("exchange", sa.String(), nullable=False),

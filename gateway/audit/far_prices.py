@@ -1,0 +1,84 @@
+"""Finds Officials' prices that are far from the suggestion, or from the quotes that the ledger holds."""
+
+from collections import defaultdict
+
+from gateway.audit.findings import About, Findings
+from gateway.audit.steps import Step
+from gateway.client.worksheets import Lookup, Source, far_prices
+from gateway.rules.circumstances import ORDINARY
+from gateway.rules.quotes import QuoteColumns
+from gateway.rules.terms import period_of
+from gateway.rules.times import Nanos
+from gateway.v1.pricing_pb2 import ListQuotesRequest
+from gateway.v1.roster_pb2 import Participant, Role
+from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
+from gateway.wire.official_prices import suggestion_in
+from gateway.wire.trades import decode_ruling, name_of
+from gateway.workflows.events.change import agreed_periods, load_event
+from gateway.workflows.pricing.quotes import quotes_near
+from gateway.workflows.state import State
+
+# Prices are checked many at once, which is far quicker, and no more than this are held.
+_HELD_MAX = 20_000
+
+
+class FarPrices:
+    def __init__(self, state: State, findings: Findings) -> None:
+        self._state, self._findings = state, findings
+        # The first ruling to use each price, with its entry.
+        self._held: dict[tuple[object, ...], tuple[int, Ruling]] = {}
+
+    def observe(self, step: Step) -> None:
+        for entry, _, _, record in step.entries:
+            if not isinstance(record, Ruling) or not record.HasField("price_source") or record.source == SOURCE_PANEL:
+                continue
+            if record.HasField("theoretical_price") or record.HasField("lookup_time"):
+                trade = record.trade
+                where = record.event, record.filing, trade.exchange, trade.series, record.lookup_time
+                self._held.setdefault((*where, _price(record)), (entry, record))
+        if len(self._held) > _HELD_MAX:
+            self.finish()
+
+    def finish(self) -> None:
+        cases = defaultdict(list)
+        for entry, ruling in self._held.values():
+            cases[ruling.event, "" if ruling.event else ruling.filing, ruling.trade.exchange].append((entry, ruling))
+        self._held.clear()
+        for rulings in cases.values():
+            given = [(_lookup(each), _price(each), suggestion_in(each.price_source)) for _, each in rulings]
+            source = self._source([ruling for _, ruling in rulings])
+            far = {(each.series, each.time, each.given): each for each in far_prices(given, [source], ORDINARY)}
+            for entry, ruling in rulings:
+                if found := far.get((*_lookup(ruling), _price(ruling))):
+                    about = About(ruling.trade.exchange, ruling.event, name_of(ruling.trade).trade_date)
+                    message = f"{found.message} It was set by {ruling.price_source.official}."
+                    self._findings.add("price_far_from_market", about, entry, message)
+
+    def _source(self, rulings: list[Ruling]) -> Source:
+        """The quotes that they were ruled on."""
+        first = rulings[0]
+        if not (first.event or first.filing):
+            own = [(each.trade.series, quote) for each in rulings if (quote := decode_ruling(each).quote)]
+            return lambda *_: QuoteColumns.of(own)
+        request = ListQuotesRequest(event=first.event) if first.event else ListQuotesRequest(filing=first.filing)
+        if first.event and (
+            period := period_of(first.trade.time, agreed_periods(load_event(self._state, first.event)))
+        ):
+            request.exchange = period.quotes_from
+
+        def fetch(roots: set[str], start: Nanos, end: Nanos) -> QuoteColumns:
+            request.start, request.end = start, end
+            return quotes_near(
+                self._state, Participant(name=first.trade.exchange, role=Role.ROLE_EXCHANGE), request, roots
+            )
+
+        return fetch
+
+
+def _lookup(ruling: Ruling) -> Lookup:
+    return Lookup(ruling.trade.series, ruling.lookup_time or ruling.trade.time)
+
+
+def _price(ruling: Ruling) -> int:
+    """A trade inside an Official's bid and ask is held to be at a right price."""
+    return ruling.theoretical_price if ruling.HasField("theoretical_price") else ruling.trade.price

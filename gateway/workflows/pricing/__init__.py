@@ -1,0 +1,1 @@
+"""What exchanges need to price an event together. Nothing here suggests a price."""
