@@ -1,11 +1,17 @@
 """The event commands that the real event and the walk-through do not reach."""
 
 import csv
+import re
+import subprocess
+from dataclasses import replace
 
 from gateway.files.trades import write_trades
-from gateway.rules.times import MINUTE
+from gateway.rules.times import HOUR, MINUTE
+from gateway.v1.event_pb2 import STAGE_CLOSED
+from gateway.views.candidates import compare, comparison_row
+from gateway.views.event_warnings import on_opening, on_sharing
 from tests.support.cli import errata, errata_json
-from tests.support.samples import UNQUOTED, agreed_event, big, shared_event, trade
+from tests.support.samples import PERIOD, START, UNQUOTED, agreed_event, big, shared_event, trade
 
 SPAN = ("--start", "2015-12-24 10:30", "--end", "2015-12-24 10:40", "--timezone", "America/New_York")
 
@@ -81,3 +87,61 @@ def test_each_kind_of_failure_has_its_exit_status(market, tmp_path):
     assert "not a profile" in errata("event", "list", "--profile", tmp_path, status=2).stderr
     errata("event", "share", "SME-1", "--trades", tmp_path / "absent.csv", env=cboe, status=2)
     market.restart(lambda: errata("event", "list", env=cboe, status=3))
+
+
+def test_a_desk_is_told_what_its_steps_mean(market, tmp_path):
+    def run(*arguments):
+        return errata("event", *arguments, env=market.env("XCBO"), stdin=subprocess.DEVNULL)
+
+    cboe, arca = market.events("XCBO"), market.events("ARCO")
+    own = [trade("XCBO"), trade("XCBO", "LATE", minute=12), trade("XCBO", "U", series=UNQUOTED)]
+    event = shared_event(market, [*own, big("ARCO")])
+    spare = arca.open("The same seller")
+    assert [each["reason"] for each in on_opening(arca, spare)] == ["another_event"]
+    cboe.share(spare, [*own, trade("XCBO", "OLD", time=START - 24 * HOUR)])
+    assert [each["reason"] for each in on_sharing(cboe, spare, 1, False)] == [
+        "earlier_trades_count",
+        "shared_in_two_events",
+    ]
+    write_trades(file := tmp_path / "trades.csv", own[:1])
+    assert (
+        "Took out 3 trades.\nYou now have 1 trade" in run("share", spare, "--trades", file, "--replace-trades").stdout
+    )
+    assert cboe.drop(spare, "A spare")
+    assert not list(on_sharing(cboe, event, 3, True))
+
+    wrong = run(
+        "propose",
+        event,
+        "--start",
+        "2015-12-24T10:30:00Z",
+        "--end",
+        "2015-12-24T10:40:00Z",
+        "--reference",
+        "2015-12-24T10:30:00Z@XZY",
+    )
+    assert "05:30:00 EST to 2015-12-24 05:40:00 EST" in wrong.stdout
+    assert "It covers 0 of 4 shared trades" in wrong.stdout
+    assert re.search(r"no shared trade is in the period.*\n.*nobody has shared a trade in XZY", wrong.stderr)
+    short, long = cboe.propose(event, [PERIOD]), arca.propose(event, [replace(PERIOD, end=START + 13 * MINUTE)])
+    compared = comparison_row(compare(cboe, event, []))
+    assert [each["adjusted"]["dollars"] for each in compared["candidates"]] == ["2700.00", "5400.00"]
+    assert [each["outcome"] for each in compared["trades"]] == [{short: "outside_period", long: "adjusted"}]
+    assert compared["firms"][0] == {"firm": "BUYER-OF-XCBO", "trades": 1, "dollars": {short: "0.00", long: "-2700.00"}}
+    shown = run("compare", event, short, long).stdout
+    assert "-$2,700.00" in shown
+    assert "OF-ARCO" not in shown
+
+    arca.accept(event, short)
+    cboe.rule(event)
+    arca.share(event, [trade("ARCO")], replace_trades=True)
+    assert "nullify under (e)(4): every trade" in run("propose", event, "--nullify", "No price can be had").stdout
+    shown = run("status", event).stdout
+    for line in ("totals fall short of (e)(1). That does not change the determination", "Yet to vote on P4: ARCO"):
+        assert line in shown
+    assert "Not a Significant" not in shown
+    market.wait(15 * MINUTE)
+    assert re.search(
+        r"still to rule: ARCO \(1 trade\), XCBO \(1 trade\).*\n.*closing ends P4", run("close", event).stderr
+    )
+    assert cboe.status(event).event.stage == STAGE_CLOSED
