@@ -307,7 +307,7 @@ class Position(_message.Message):
     """The ledger index of its latest Voted record; 0 if it has not voted."""
     bound: _builtins.bool
     revoked: _builtins.bool
-    """The operator has revoked it. From level 2 nobody waits for it, though its trades still count."""
+    """From level 2. The operator has revoked it, so nobody waits for it, though its trades still count."""
     asks_to_drop: _builtins.str
     """Why it has asked that the event be dropped, unless it has accepted a proposal since."""
     @_builtins.property

@@ -241,11 +241,12 @@ def _awaited(status: GetEventResponse) -> list[str]:
         lines.append(
             f"Still to answer: {listed(silent)}. Due {deadline(event.opened_at + event.opened.answer_period)}."
         )
+    backed = {each.backs for each in present(event) if is_affected(each) or each.bound}
     for ballot in status.ballots:
         name, voters = ballot.proposal, listed(ballot.yet_to_vote)
         if name == event.agreement.proposal:
             lines += [f"Not bound until they accept {name}: {voters}."] if ballot.yet_to_vote else []
-        elif not silent and all(each.backs == name for each in present(event) if is_affected(each) or each.bound):
+        elif not silent and backed == {name} and any(map(is_affected, present(event))):
             lines.append(f"All who remain back {name}, so a backer can conclude it now.")
         else:
             due = deadline(ballot.votes_due_at)

@@ -13,6 +13,7 @@ from gateway.client.desk import Desk
 from gateway.client.errors import Refused
 from gateway.client.facts import Facts
 from gateway.client.follow_up import FollowUp
+from gateway.client.roster import Roster
 from gateway.client.sync import sync
 from gateway.files.circumstances import read_circumstances
 from gateway.files.quotes import read_quotes
@@ -65,8 +66,26 @@ class Day:
         self.panels()
         self.event_sizes()
         self.reported_cases()
+        self.ways_out()
         self.faults()
         self.leave_open()
+
+    def ways_out(self):
+        """A wrong file is replaced, terms are agreed without a revoked exchange, and the rest is nullified."""
+        market, cboe = self.market, self.market.events("XCBO")
+        market.enroll("MCRY", "exchange")
+        trades = self.named([samples.big("XCBO"), samples.trade("XCBO", series=samples.UNQUOTED)])
+        event = samples.shared_event(market, [samples.trade("XCBO", "WRONG"), samples.trade("MCRY")])
+        cboe.share(event, trades, replace_trades=True)
+        proposal = cboe.propose(event, [samples.PERIOD])
+        Roster(market["operator"]).revoke("MCRY", "It has closed")
+        market.clients.pop("MCRY").close()
+        cboe.conclude(event, proposal)
+        cboe.rule(event)
+        cboe.propose(event, cboe.nullifying(event, Criteria("No price can be had")))
+        cboe.rule(event)
+        cboe.share(event, [samples.trade("XCBO", "SPARE")])
+        cboe.withdraw_all(event, "It is sound")
 
     def move_to(self, time):
         self.market.wait(time - self.market.now())

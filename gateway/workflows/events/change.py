@@ -56,6 +56,8 @@ def neighbours(state: State, event_id: str, reach: int) -> list[Event]:
 
 def mark_revoked(state: State, *events: Event) -> None:
     """It comes from the roster and is never stored, since new keys bring an exchange back."""
+    if law_of(state).level < WITHOUT_THE_REVOKED:
+        return
     present = {each.name for each in roster.exchanges(state)}
     for position in (each for event in events for each in event.positions):
         position.revoked = position.exchange not in present
@@ -92,8 +94,7 @@ class EventChange:
             closed = self.event.closed
             raise NotNow("EVENT_DROPPED", f"{event_id} was dropped by {closed.exchange}: {closed.reason}")
         self.level = law_of(state).level
-        if self.level >= WITHOUT_THE_REVOKED:
-            mark_revoked(state, self.event)
+        mark_revoked(state, self.event)
 
     @property
     def position(self) -> Position:

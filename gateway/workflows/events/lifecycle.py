@@ -74,6 +74,7 @@ def drop_event(state: State, call: Call, request: api.DropEventRequest) -> list[
         check_reason(request.reason)
     event = load_event(state, request.event)
     if request.ask:
+        _require_no_rulings(event)
         require_level(state, WAYS_OUT, "asking to drop an event")
     elif event.opened.exchange != call.caller.name:
         raise Denied("NOT_THE_OPENER", f"only {event.opened.exchange}, which opened {request.event}, can drop it alone")
@@ -82,9 +83,8 @@ def drop_event(state: State, call: Call, request: api.DropEventRequest) -> list[
     change = EventChange(state, call, request.event, request.official)
     if not request.ask:
         change.require_open()
-    if event.rulings_begun:
-        raise NotNow("RULINGS_BEGUN", f"{change.id} has rulings, so it cannot be dropped; it ends by being closed")
-    if request.ask:
+        _require_no_rulings(event)
+    else:
         _require_cause(change)
         if not change.position.asks_to_drop:
             change.publish(
@@ -98,6 +98,12 @@ def drop_event(state: State, call: Call, request: api.DropEventRequest) -> list[
         )
     )
     return change.records
+
+
+def _require_no_rulings(event: pb.Event) -> None:
+    if event.rulings_begun:
+        why = f"{event.opened.event} has rulings, so it cannot be dropped; it ends by being closed"
+        raise NotNow("RULINGS_BEGUN", why)
 
 
 def _require_cause(change: EventChange) -> None:
