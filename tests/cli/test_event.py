@@ -5,6 +5,7 @@ import re
 import subprocess
 from dataclasses import replace
 
+from gateway.client.roster import Roster
 from gateway.files.trades import write_trades
 from gateway.rules.times import HOUR, MINUTE
 from gateway.v1.event_pb2 import STAGE_CLOSED
@@ -93,6 +94,7 @@ def test_a_desk_is_told_what_its_steps_mean(market, tmp_path):
     def run(*arguments):
         return errata("event", *arguments, env=market.env("XCBO"), stdin=subprocess.DEVNULL)
 
+    Roster(market["operator"]).set_answer_period(1)
     cboe, arca = market.events("XCBO"), market.events("ARCO")
     own = [trade("XCBO"), trade("XCBO", "LATE", minute=12), trade("XCBO", "U", series=UNQUOTED)]
     event = shared_event(market, [*own, big("ARCO")])
@@ -140,7 +142,6 @@ def test_a_desk_is_told_what_its_steps_mean(market, tmp_path):
     for line in ("totals fall short of (e)(1). That does not change the determination", "Yet to vote on P4: ARCO"):
         assert line in shown
     assert "Not a Significant" not in shown
-    market.wait(15 * MINUTE)
     assert re.search(
         r"still to rule: ARCO \(1 trade\), XCBO \(1 trade\).*\n.*closing ends P4", run("close", event).stderr
     )
