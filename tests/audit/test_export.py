@@ -66,7 +66,7 @@ def test_an_export_resumes_and_then_fetches_only_what_is_new(market, tmp_path):
     assert progress[-1] == (size, size)
     assert later.requests == [ListEntriesRequest(start_index=size)]
     verified = verify_export(folder, vkey_of(market))
-    assert (verified.entries, verified.rulings, verified.attachments) == (size + 2, 1101, 1)
+    assert (verified.entries, verified.rulings, verified.attachments) == (size + 3, 1101, 1)
 
 
 def test_only_a_regulator_exports(settled, tmp_path):

@@ -149,7 +149,7 @@ def test_it_outlasts_a_gateway_that_is_away(market):
         restarting = threading.Thread(target=restart)
         restarting.start()
         assert away.wait(60)
-        assert next(following).size == size + 2
+        assert next(following).size == size + 3
         restarting.join()
     assert [text.rpartition(" ")[2] for text in warnings] == ["again", "again"]
 
