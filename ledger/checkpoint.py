@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ledger.errors import BadProof, BadSignature, Fork, Malformed
 from ledger.fields import NUMBER_MAX, decode_hash, decode_number, encode_base64, quote
 from ledger.merkle import EMPTY_ROOT, HASH_BYTES, check_consistency
-from ledger.note import Signer, Verifier, join_note, open_note, split_note, verified_signatures
+from ledger.note import Signer, Verifier, open_note, split_note, verified_signatures
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,10 @@ class Checkpoint:
         return f"{self.origin}\n{self.size}\n{encode_base64(self.root)}\n"
 
 
-def sign_checkpoint(checkpoint: Checkpoint, *signers: Signer) -> bytes:
-    """The signed note. The old and the new key both sign while a key is rotated."""
-    for signer in signers:
-        if signer.name != checkpoint.origin:
-            raise Malformed(f"a key named {quote(signer.name)} cannot sign for {quote(checkpoint.origin)}")
-    text = checkpoint.text
-    return join_note(text, [signer.signature(text) for signer in signers])
+def sign_checkpoint(checkpoint: Checkpoint, signer: Signer) -> bytes:
+    if signer.name != checkpoint.origin:
+        raise Malformed(f"a key named {quote(signer.name)} cannot sign for {quote(checkpoint.origin)}")
+    return signer.sign(checkpoint.text)
 
 
 def open_checkpoint(note: bytes, *verifiers: Verifier) -> Checkpoint:

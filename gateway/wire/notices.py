@@ -1,7 +1,7 @@
 """A linkage notice as a router reads it."""
 
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 from gateway.rules.prices import Price, decimal
 from gateway.rules.ruling import Outcome
@@ -51,35 +51,23 @@ class Notice(NamedTuple):
     voids: bool = False
 
 
+# The text, numbers and flags that the message has under the same names.
+_AS_SENT = [n for n, kind in get_type_hints(Notice).items() if kind in (str, int, bool) and hasattr(LinkageNotice(), n)]
+
+
 def decode_notice(message: LinkageNotice, issued_at: Nanos, reader: str) -> Notice:
     outcome = OUTCOME.decode(message.outcome)
     return Notice(
-        notice=message.notice,
+        **{name: getattr(message, name) for name in _AS_SENT},
         sequence=next((each.sequence for each in message.recipients if each.name == reader), None),
         issued_at=issued_at,
-        revision=message.revision,
-        supersedes=message.supersedes,
-        exchange=message.exchange,
-        trade_id=message.trade_id,
         trade_date=date.fromisoformat(message.trade_date),
-        series=message.series,
-        executed_at=message.executed_at,
-        price=message.price,
-        quantity=message.quantity,
-        multiplier=message.multiplier,
-        routed_from=message.routed_from,
-        router=message.router,
         routed_side=SIDE.decode(message.routed_side) if message.routed_side else None,
-        routed_order_id=message.routed_order_id,
-        routed_exec_id=message.routed_exec_id,
         outcome=outcome,
-        affected_quantity=message.affected_quantity,
         old_price=message.old_price if message.HasField("old_price") else None,
         new_price=None if outcome is Outcome.NULLIFIED else message.after[-1].price,
         before=tuple(Lot(lot.quantity, lot.price) for lot in message.before),
         after=tuple(Lot(lot.quantity, lot.price) for lot in message.after),
-        event=message.event,
-        voids=message.voids,
     )
 
 

@@ -93,8 +93,9 @@ def test_unknown_signatures_are_ignored_but_a_trusted_keys_wrong_one_is_not():
 def test_a_key_rotates_under_one_origin():
     checkpoint = Checkpoint(ORIGIN, 3, bytes(32))
     keys = [LOG.verifier, NEXT_KEY.verifier]
+    by_both = sign_checkpoint(checkpoint, LOG) + NEXT_KEY.signature(checkpoint.text).line
     for key in keys:
-        assert open_checkpoint(sign_checkpoint(checkpoint, LOG, NEXT_KEY), key) == checkpoint
+        assert open_checkpoint(by_both, key) == checkpoint
     for signer in (LOG, NEXT_KEY):
         assert open_checkpoint(sign_checkpoint(checkpoint, signer), *keys) == checkpoint
     with pytest.raises(BadSignature, match="no signature by"):
@@ -107,9 +108,8 @@ def test_one_trusted_log_cannot_speak_for_another():
     for keys in ([], [other.verifier], [other.verifier, LOG.verifier]):
         with pytest.raises(BadSignature):
             open_checkpoint(other.sign(checkpoint.text), *keys)
-    for signers in ([], [other]):
-        with pytest.raises(Malformed):
-            sign_checkpoint(checkpoint, *signers)
+    with pytest.raises(Malformed):
+        sign_checkpoint(checkpoint, other)
 
 
 def test_extension_lines_are_passed_over():
