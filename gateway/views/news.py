@@ -109,6 +109,12 @@ def _ruled(ruling: Ruling, run: Happened) -> str:
     return f"{ruling.trade.exchange} ruled on {_which(run, 'trade', ruling.trade.trade_id)}{where}: {_outcomes(run)}."
 
 
+def _price_corrected(page: Any, run: Happened) -> str:
+    verb = "is mending" if page.next_page_token else "has mended"
+    left = f" It left {counted(len(page.left), 'ruling')} whose outcome was chosen." if page.left else ""
+    return f"{_owner(run)} {verb} the price of ruling {page.ruling}.{left}"
+
+
 def _outcomes(run: Happened) -> str:
     if run.count == 1 and (record := fields_of(run.first.record)).get("outcome") == "adjusted":
         return f"adjusted to ${record['adjusted_price']}"
@@ -140,6 +146,12 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     "TermsAgreed": _agreed,
     "Determination": lambda r, _: f"{r.event} is {'a' if r.measure.significant else 'not a'} Significant Market Event.",
     "PriceSet": _priced,
+    "RootsTaken": lambda r, _: (
+        f"{r.exchange} {'will no longer' if r.released else 'will'} price {', '.join(r.roots)} in {r.event}."
+    ),
+    "PriceRetracted": lambda r, _: " ".join(line.strip() for line in describe(r)),
+    "PriceCorrected": _price_corrected,
+    "DropAsked": lambda r, _: f"{r.member.exchange} asks that {r.event} be dropped. Its reason: {r.reason}",
     "RulingsBegun": lambda r, _: f"{r.exchange} has begun ruling in {r.event}, so its determination is final.",
     "DropAsked": lambda r, _: f"{r.member.exchange} asks to drop {r.event}: {r.reason}",
     "EventClosed": _closed,
@@ -164,6 +176,9 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     "LinkageNotice": lambda r, run: f"{r.exchange} gave you {_which(run, 'notice', r.notice)}: {_outcomes(run)}.",
     "NoticeCompleted": lambda r, run: f"{r.recipient} completed {_which(run, 'notice', r.notice)}.",
     "NoticeDisputed": lambda r, run: f"{r.recipient} disputes {_which(run, 'notice', r.notice)}: {r.reason}",
+    "FeesBilled": lambda r, _: (
+        f"{r.exchange} billed {counted(len(r.fees), 'fee')} and made {counted(len(r.refunds), 'refund')}."
+    ),
     "FactRecorded": lambda _, run: f"{_owner(run)} recorded {counted(run.count, 'fact')}.",
     "FactRetracted": lambda _, run: f"{_owner(run)} retracted {counted(run.count, 'fact')}.",
     "ClosureRecorded": lambda r, _: (
