@@ -8,6 +8,7 @@ from grpc import StatusCode
 
 from gateway.client.appeals import Appeals
 from gateway.client.client import Client
+from gateway.client.corrections import Corrections, next_move
 from gateway.client.desk import Desk
 from gateway.client.errors import Refused
 from gateway.client.event_moves import may_hold_moves, moves_in, spans_in_words
@@ -94,6 +95,10 @@ def _items(client: Client) -> Iterator[QueueItem]:
     if role in _READERS:
         yield from _in_events(client, backlog)
         yield from _at_the_desk(client)
+        for found in Corrections(client).retractions():
+            yield QueueItem(
+                found.adopter, "event", found.retracted.event, next_move(found), 0, found.retracted_at, None
+            )
     if role == "operator" and Adoptions(client).level() < NEWEST:
         yield QueueItem(client.name, "ledger", "", f"upgrade to level {NEWEST}", 0, client.clock(), None)
     for each in backlog.open_events:

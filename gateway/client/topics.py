@@ -1,6 +1,7 @@
 """Which records are news to whom, and which of them make one piece of news together."""
 
 from collections.abc import Hashable
+from operator import attrgetter
 
 from google.protobuf.message import Message
 
@@ -22,7 +23,7 @@ QUIET = (
 
 # Records that come by the hundred. A run of them is one piece of news while these fields stay the same.
 _IN_BULK: dict[type[Message], str] = {
-    Ruling: "event filing source",
+    Ruling: "event filing source correction.reason",
     DrillRuling: "",
     event_pb2.PriceSet: "event exchange published",
     event_pb2.TradeWithdrawn: "event reason",
@@ -33,8 +34,8 @@ _IN_BULK: dict[type[Message], str] = {
     appeal_pb2.AppealWithdrawn: "reason",
     appeal_pb2.AppealDecided: "panel verdict",
     linkage_filing_pb2.LinkageFiled: "exchange filer",
-    linkage_filing_pb2.LinkageFilingAnswered: "declined",
-    linkage_pb2.LinkageNotice: "exchange event",
+    linkage_filing_pb2.LinkageFilingAnswered: "declined withdrawn_by",
+    linkage_pb2.LinkageNotice: "exchange event voids",
     linkage_pb2.NoticeCompleted: "recipient",
     linkage_pb2.NoticeDisputed: "recipient reason",
 }
@@ -46,6 +47,9 @@ def topic_of(recorded: Recorded[Message], reader: Client) -> Hashable:
     record = recorded.record
     if isinstance(record, QUIET) or (isinstance(record, EventAnnounced) and reader.profile.role != "router"):
         return None
+    # The ruling that follows it is the news.
+    if isinstance(record, Ruling) and record.correction.voids:
+        return None
     # Others hear of its ruling.
     if isinstance(record, linkage_pb2.LinkageNotice) and all(each.name != reader.name for each in record.recipients):
         return None
@@ -53,4 +57,4 @@ def topic_of(recorded: Recorded[Message], reader: Client) -> Hashable:
         return recorded.entry
     # A notice's audience varies with its routing. Any other's says whose record it is.
     whose = () if isinstance(record, _LINKAGE) else recorded.audience
-    return type(record), whose, *(getattr(record, name) for name in same.split())
+    return type(record), whose, *(attrgetter(name)(record) for name in same.split())

@@ -26,10 +26,13 @@ def sealed_in_words(notice: Mapping[str, Any]) -> str:
     """One notice of a firm's receipt."""
     verb = "bought" if notice["side"] == "buyer" else "sold"
     result = notice["outcome"].replace("_", " ") + (f" to ${price}" if (price := notice["adjusted_price"]) else "")
+    if notice["correction"] == "voids":
+        result = "the trade was not as given here, so the earlier ruling is void"
     details = {
         f" for {notice['affected_quantity']:,} of them": 0 < notice["affected_quantity"] < notice["quantity"],
         f", on a Theoretical Price of ${notice['theoretical_price']}": notice["theoretical_price"],
         f", with a fee of ${notice['fee']}": notice["fee"],
+        ", as a correction": notice["correction"] == "corrects",
         f", in place of ruling {notice['supersedes']}": notice["supersedes"],
     }
     return (

@@ -9,6 +9,8 @@ from gateway.client.watch import Contact, Due, Happened, News
 from gateway.rules.times import SECOND, for_people, format_span, format_time, parse_time
 from gateway.v1 import event_pb2 as pb
 from gateway.v1.backlog_pb2 import EventAnnounced
+from gateway.v1.correction_pb2 import PriceCorrected
+from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.views.moves import QueueRow, move_in_words, queue_row
 from gateway.views.records import describe, fields_of, type_name
@@ -106,10 +108,18 @@ def _priced(price: pb.PriceSet, run: Happened) -> str:
 
 def _ruled(ruling: Ruling, run: Happened) -> str:
     where = f" in {ruling.event or ruling.filing}" if ruling.event or ruling.filing else ""
-    return f"{ruling.trade.exchange} ruled on {_which(run, 'trade', ruling.trade.trade_id)}{where}: {_outcomes(run)}."
+    what = f"{_which(run, 'trade', ruling.trade.trade_id)}{where}: {_outcomes(run)}."
+    if ruling.HasField("correction"):
+        return f"{ruling.trade.exchange} corrected its ruling on {what} Its reason: {ruling.correction.reason}"
+    return f"{ruling.trade.exchange} ruled on {what}"
 
 
-def _price_corrected(page: Any, run: Happened) -> str:
+def _notified(notice: LinkageNotice, run: Happened) -> str:
+    what = "what it sent before had wrong details, and is void" if notice.voids else _outcomes(run)
+    return f"{notice.exchange} gave you {_which(run, 'notice', notice.notice)}: {what}."
+
+
+def _price_corrected(page: PriceCorrected, run: Happened) -> str:
     verb = "is mending" if page.next_page_token else "has mended"
     left = f" It left {counted(len(page.left), 'ruling')} whose outcome was chosen." if page.left else ""
     return f"{_owner(run)} {verb} the price of ruling {page.ruling}.{left}"
@@ -153,7 +163,6 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     "PriceCorrected": _price_corrected,
     "DropAsked": lambda r, _: f"{r.member.exchange} asks that {r.event} be dropped. Its reason: {r.reason}",
     "RulingsBegun": lambda r, _: f"{r.exchange} has begun ruling in {r.event}, so its determination is final.",
-    "DropAsked": lambda r, _: f"{r.member.exchange} asks to drop {r.event}: {r.reason}",
     "EventClosed": _closed,
     "EventAnnounced": _announced,
     "Ruling": _ruled,
@@ -170,10 +179,12 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     ),
     "LinkageFiled": lambda r, run: f"{r.filer} filed {_which(run, 'fill', r.fill.routed_exec_id)} with {r.exchange}.",
     "LinkageFilingAnswered": lambda r, run: (
-        f"The answer to {_which(run, 'linkage filing', r.linkage_filing)} is in"
-        + (f". Not ruled, because: {r.declined}" if r.declined else ": see errata routed list.")
+        f"{r.withdrawn_by} withdrew {_which(run, 'linkage filing', r.linkage_filing)}: {r.declined}"
+        if r.withdrawn_by
+        else f"The executing exchange {'declined' if r.declined else 'ruled on'} "
+        f"{_which(run, 'linkage filing', r.linkage_filing)}: {r.declined or 'see errata routed list.'}"
     ),
-    "LinkageNotice": lambda r, run: f"{r.exchange} gave you {_which(run, 'notice', r.notice)}: {_outcomes(run)}.",
+    "LinkageNotice": _notified,
     "NoticeCompleted": lambda r, run: f"{r.recipient} completed {_which(run, 'notice', r.notice)}.",
     "NoticeDisputed": lambda r, run: f"{r.recipient} disputes {_which(run, 'notice', r.notice)}: {r.reason}",
     "FeesBilled": lambda r, _: (
@@ -195,6 +206,6 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     "LedgerKeyRotated": lambda *_: "The ledger has a new key.",
     "ClockMended": lambda r, _: f"The operator mended the ledger's clock, from entry {r.first_entry}: {r.reason}",
     "LevelRaised": lambda r, _: f"The ledger is now at level {r.level}.",
-    "RulebooksAdopted": lambda r, _: describe(r)[0],
+    "RulebooksAdopted": lambda r, _: f"{r.exchange} adopted provisions of its own." if r.exchange else describe(r)[0],
     "CalendarAdopted": lambda r, _: describe(r)[0],
 }

@@ -101,4 +101,5 @@ def _facts(entry: int, side: Side, ruling: Ruling) -> dict[str, Any]:
         "paragraph": ruling.paragraph,
         "event": ruling.event or None,
         "supersedes": ruling.supersedes if has("supersedes") else None,
+        "correction": "voids" if ruling.correction.voids else "corrects" if has("correction") else None,
     }

@@ -42,10 +42,10 @@ from tests.support.samples import PERIOD, SERIES, START, UNQUOTED, big, quotes, 
 MARKUP = '<script>alert(1)</script><img src=x onerror=alert(2)> {{ 7*7 }} & "so" on'
 
 
-def market_at(folder, now):
+def market_at(folder, now, **options):
     """A market whose ledger was founded at `now`, so that the sample trades are fresh."""
     with mock.patch.object(time, "time_ns", return_value=now):
-        market = Market(folder)
+        market = Market(folder, **options)
     market.ahead = now - time.time_ns()
     return market
 

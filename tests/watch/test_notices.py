@@ -1,9 +1,11 @@
 import csv
 import json
+from contextlib import closing
 
 import pytest
 
 from gateway.client.appeals import Appeals
+from gateway.client.corrections import Corrections
 from gateway.client.follow_up import FollowUp
 from gateway.client.telling import under_review, write_files
 from gateway.errors import BadInput, CheckFailed
@@ -80,8 +82,7 @@ def test_a_firm_gets_the_working_and_a_receipt_and_nothing_of_the_other_side(mar
 
 
 def test_a_notice_gives_the_deadline_that_the_gateway_then_keeps(tmp_path):
-    market = market_at(tmp_path, START + 3 * MINUTE)
-    try:
+    with closing(market_at(tmp_path, START + 3 * MINUTE)) as market:
         cboe, ruling = market["XCBO"], review(market, filed(trade("XCBO"), 1))
         told = (market.now() // SECOND + 1) * SECOND
         market.wait(SECOND)
@@ -96,8 +97,15 @@ def test_a_notice_gives_the_deadline_that_the_gateway_then_keeps(tmp_path):
         Appeals(cboe).decide([ruling], panel("XCBO"))
         write_files(cboe, tmp_path / "second")
         assert rows_of(tmp_path / "second", "BUYER-OF-XCBO")["T1"]["appeal"].startswith("Under (m), by 2015-12-28 ")
-    finally:
-        market.close()
+        wrong = review(market, filed(trade("XCBO", "MISNAMED", buyer_firm="WRONG"), 1))
+        Corrections(cboe).correct([wrong], "A Customer's order", "official-b", details={"buyer_firm": "RIGHT"})
+        write_files(cboe, third := tmp_path / "third")
+        assert rows_of(third, "WRONG")["MISNAMED"]["working"].startswith(f"Ruling {wrong} is void")
+        assert rows_of(third, "RIGHT")["MISNAMED"]["working"].startswith("This corrects a mistake")
+        receipt = (third / "receipts/RIGHT.receipt").read_bytes()
+        ((_, (notice,)),) = verify_firm_receipt([receipt], Verifier.parse(vkey_of(market)))
+        assert (notice["firm"], notice["correction"]) == ("RIGHT", "corrects")
+        assert "Customer" not in receipt.decode() + (third / "firms/RIGHT.csv").read_text()
 
 
 def test_an_early_notice_names_every_exchanges_roots_and_no_member(market):

@@ -1,6 +1,7 @@
 """errata watch."""
 
 import signal
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +43,8 @@ def watch(
     pager = None if hook is None else Hook(hook, tries=_TRIES_IN_ONE_RUN if once else None, warn=warn)
     place = place or (client.profile.path / _PLACE if pager else None)
     watching, is_quiet = Watch(client, place, near=duration_option("near", near)), True
+    if not once:
+        print(f"Watching as {client.name}. Press Ctrl-C to stop.", file=sys.stderr)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Being told to stop is how a watch ends; a run that was to catch up has not done so.
     with suppress(*[] if once else [KeyboardInterrupt]):

@@ -10,7 +10,7 @@ from typing import Any
 
 from gateway.errors import BadInput
 from gateway.files.outputs.tables import replacing, write_csv
-from gateway.files.outputs.working import Appeal, Telling, appeal_of, working
+from gateway.files.outputs.working import Appeal, Telling, appeal_of, with_correction, working
 from gateway.rules.prices import decimal
 from gateway.rules.times import format_time
 from gateway.rules.trade import Side, Trade
@@ -111,7 +111,7 @@ def _notices(owed: Owed, sides: Iterable[Side], telling: Telling | None) -> Iter
     execution, appeal = _execution(owed, trade), appeal_of(owed, ruling, telling) if telling else Appeal("")
     how = {
         "theoretical_price": None if price is None else decimal(price),
-        "working": working(ruling, telling.law if telling else None),
+        "working": with_correction(working(ruling, telling.law if telling else None), owed.ruling.ruling),
     }
     for side in sides:
         # A side that was notified before has had its deadline, and this notice does not renew it.

@@ -16,6 +16,7 @@ from gateway.rules.procedure.deadlines import Deadline
 from gateway.rules.refusal import NotAllowed, Reason
 from gateway.rules.ruling import Ground, Outcome, Ruling
 from gateway.rules.times import SECOND, Nanos, for_people
+from gateway.v1 import ruling_pb2
 from gateway.v1.follow_up_pb2 import Owed
 from gateway.v1.ruling_pb2 import SOURCE_PANEL
 from gateway.wire.effects import DETERMINATIONS
@@ -64,6 +65,14 @@ def working(ruling: Ruling, law: Law | None = None) -> str:
     if 0 < ruling.affected_quantity < trade.quantity:
         result += f" for {ruling.affected_quantity:,} of its {trade.quantity:,} contracts"
     return " ".join([*words, f"{result} under {ruling.paragraph}." if ruling.paragraph else f"{result.rstrip(',')}."])
+
+
+def with_correction(words: str, message: ruling_pb2.Ruling) -> str:
+    """Its reason is the Official's own text, so is left out."""
+    wrong = message.correction.corrects
+    if message.correction.voids:
+        return f"Ruling {wrong} is void, since the trade was not as it says."
+    return f"This corrects a mistake of the exchange's in ruling {wrong}. {words}" if wrong else words
 
 
 def appeal_of(owed: Owed, ruling: Ruling, telling: Telling) -> Appeal:
