@@ -8,7 +8,7 @@ from google.protobuf.message import Message
 
 from gateway.rules.prices import decimal, dollars
 from gateway.rules.times import for_people, format_span, format_time
-from gateway.v1.correction_pb2 import PriceRetracted
+from gateway.v1.correction_pb2 import PriceCorrected, PriceRetracted
 from gateway.v1.event_pb2 import Voted
 from gateway.v1.law_pb2 import CalendarAdopted, RulebooksAdopted
 from gateway.v1.linkage_pb2 import LinkageNotice
@@ -64,6 +64,9 @@ def describe(record: Message) -> list[str]:
         return _ruling(record)
     if isinstance(record, LinkageNotice):
         return _notice(record)
+    if isinstance(record, PriceCorrected):
+        left = f" It left alone the rulings at {', '.join(map(str, record.left))}." if record.left else ""
+        return [f"The exchange corrected rulings that had the price of the one at entry {record.ruling}.{left}"]
     if isinstance(record, PriceRetracted):
         price, lookup = price_in_words(record.price), f"{record.price.series} at {for_people(record.price.lookup_time)}"
         said = (
@@ -98,8 +101,9 @@ def trade_in_words(trade: Trade) -> str:
 def _ruling(ruling: Ruling) -> list[str]:
     trade, fields = ruling.trade, fields_of(ruling)
     where = f" in {ruling.event or ruling.filing}" if ruling.event or ruling.filing else ""
-    # A ruling that the exchange stated need not cite a paragraph.
-    rule = f"{ruling.paragraph} of {ruling.rulebook}" if ruling.paragraph else ruling.rulebook
+    # A ruling that the exchange stated need not cite a paragraph, and the rule has none for these two.
+    is_cited = ruling.paragraph not in ("", "Correction", "Appeal")
+    rule = f"{ruling.paragraph} of {ruling.rulebook}" if is_cited else ruling.rulebook
     lines = [
         f"{trade.exchange} ruled on its trade {trade.trade_id}{where}: {_effect(ruling, trade.quantity)}.",
         f"  The trade: {trade_in_words(trade)}.",

@@ -1,5 +1,6 @@
 """Each of the desk's commands, once. They run in this process, since starting each would take a second."""
 
+import csv
 import json
 
 import pytest
@@ -16,6 +17,13 @@ from tests.support.desk import filed, panel
 from tests.support.samples import SERIES, UNQUOTED, agreed_event, big, quotes, routed, shared_event, trade
 
 RECEIVED = ("--by", "seller", "--received-at", "2015-12-24T10:40:00-05:00")
+CALL = (
+    *("series=XYZ 160115C00050000", "time=2015-12-24 10:31:00 ET", "price=2.00", "quantity=10", "seller_firm=FIRM-1"),
+    *("buyer_capacity=market_maker", "seller_capacity=broker_dealer", "--by=seller"),
+    "--received-at=2015-12-24 10:35 ET",
+)
+WHY = ("--reason", "Mistyped", "--confirmed-by", "official-b")
+HEAD = "trade_id,exchange,series,time,price,quantity,buyer_capacity,seller_capacity,bid,ask\n"
 
 
 @pytest.fixture
@@ -182,3 +190,58 @@ def test_a_public_notice_gives_the_terms_and_no_member(market, run, tmp_path):
     assert "Review period 2015-12-24 10:30:00 EST to 2015-12-24 10:40:00 EST" in notice
     assert "ARCO, XCBO" in notice
     assert "OF-XCBO" not in notice
+
+
+def test_a_call_is_filed_mispriced_billed_corrected_and_appealed(run, tmp_path):
+    with pytest.raises(BadInput, match="also needs trade_id="):
+        run("desk", "file", "--ground=obvious", *CALL)
+    said = run("desk", "file", "--ground=obvious", "trade_id=T1", "bid=5.00", "ask=5.20", *CALL)
+    assert "4.70" in said
+    assert "The deadline to file: 2015-12-24 10:46:00 EST" in said
+
+    (filed,) = run("desk", "file", "--ground=catastrophic", "trade_id=T2", *CALL, "--json")
+    assert filed["filing_deadline"] == "2015-12-28T13:30:00Z"
+    run("desk", "price", filed["filing"], "--price=2.10", "--basis=A model")
+    (ruled,) = run("desk", "rule", filed["filing"], "--json")
+    (fee,) = run("desk", "fees", "--start=2015-12-24", "--json")
+    assert run("desk", "fees", "--end=2015-12-24", "--json") == []
+    run("desk", "billed", fee["fee"], "--reference=Invoice 7")
+    run("desk", "fees", "--out=fees.csv")
+    with (tmp_path / "fees.csv").open(encoding="utf-8-sig") as file:
+        assert [(row["amount"], row["status"]) for row in csv.DictReader(file)] == [("5000.00", "billed")]
+
+    said = run("desk", "correct", ruled["entry"], "--theoretical-price=21", *WHY, "--dry-run")
+    assert "Nothing was recorded" in said
+    said = run("desk", "correct", ruled["entry"], "--theoretical-price=21", *WHY)
+    assert "no appeal, and the rule does not provide for it" in said
+    assert [row["to_bill"] for row in run("desk", "fees", "--totals", "--json")] == ["-5000.00"]
+    (right,) = run("desk", "show", filed["filing"], "--json")
+    assert (right["adjusted_price"], right["corrects"]) == ("18.50", ruled["entry"])
+    with pytest.raises(BadInput, match="did you mean buyer_firm"):
+        run("desk", "correct", right["entry"], "--set=buyerfirm=FIRM-2", *WHY)
+    _, named = run("desk", "correct", right["entry"], "--set=buyer_firm=FIRM-2", *WHY, "--json")
+    said = run("appeal", "record", named["entry"], "--outcome=stands", "--reason=The board")
+    assert "overturned" in said
+    said = run("story", "T2")
+    assert "confirmed by official-b" in said
+
+
+def test_a_file_has_its_quotes_beside_it_and_a_halt_is_swept(run, tmp_path):
+    row = "T{0},XCBO,XYZ   160115C00050000,2015-12-24T15:3{0}:00Z,2.00,10,market_maker,broker_dealer,{0}.00,{0}.20\n"
+    (tmp_path / "calls.csv").write_text(HEAD + "".join(map(row.format, (4, 5, 6))))
+    (filed,) = run(
+        "desk",
+        "file",
+        "--trades=calls.csv",
+        "--ground=obvious",
+        *CALL[-2:-1],
+        "--received-at=2015-12-24 10:40 ET",
+        "--json",
+    )
+    assert [row["adjusted_price"] for row in run("desk", "show", filed["filing"], "--json")] == ["3.70", "4.70", "5.70"]
+    with pytest.raises(BadInput, match="errata facts record halts"):
+        run("desk", "file", "--trades=calls.csv", "--ground=halt")
+    (tmp_path / "halts.csv").write_text("root,start,end\nXYZ,2015-12-24T15:34:30Z,2015-12-24T15:35:30Z\n")
+    run("facts", "record", "halts", "halts.csv")
+    (swept,) = run("desk", "file", "--trades=calls.csv", "--ground=halt", "--json")
+    assert (swept["filed"], swept["outside_halts"]) == (1, 2)

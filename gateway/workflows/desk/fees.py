@@ -98,7 +98,11 @@ def settle_charges(state: State, first_entry: int, rulings: Sequence[Ruling], re
     for entry, ruling in new:
         # A panel's ruling only carries on the charge of the one that it replaces.
         if ruling.source != SOURCE_PANEL and not firm_that_filed(ruling.trade):
-            advice = "withdraw the claim and file it again" if ruling.filing else "give it again"
+            advice = (
+                "withdraw the claim and file it again at its first time of receipt"
+                if ruling.filing
+                else "give it again"
+            )
             advice = "first correct the trade" if replaced else advice
             why = f"{spell(ruling.trade)} draws a fee of {dollars(ruling.fee)} and names no firm that filed"
             raise Invalid("NOBODY_TO_BILL", f"{why}; {advice}, with filed_by and that side's firm")
@@ -122,8 +126,8 @@ def charge_appeals(state: State, decisions: Sequence[AppealDecided], bill: str) 
         if _appeal_of(request) in charged:
             continue
         if not (firm := request.firm or bill):
-            why = f"ruling {request.ruling} does not name the appellant's firm, which owes a fee; name the firm to bill"
-            raise Invalid("NOBODY_TO_BILL", why)
+            why = f"ruling {request.ruling} does not name the appellant's firm, which owes a fee"
+            raise Invalid("NOBODY_TO_BILL", f"{why}; name the firm to bill, with --bill")
         charged.add(_appeal_of(request))
         lost[request.ruling].charged.add(appeal=entry, firm=firm)
     for decided in (each for each in lost.values() if not each.charged):

@@ -26,7 +26,7 @@ from gateway.workflows.checks import (
 )
 from gateway.workflows.desk import claims as table
 from gateway.workflows.desk.claims import claims_on, claims_where, is_open, load_filing, mark_waiting
-from gateway.workflows.desk.orders import require_every_leg
+from gateway.workflows.desk.orders import dismissed_legs, require_every_leg
 from gateway.workflows.desk.quotes import stored_batches
 from gateway.workflows.desk.review import DeskReview
 from gateway.workflows.linkage.answers import with_linkage_filings
@@ -52,6 +52,9 @@ def file_trades(state: State, call: Call, request: api.FileTradesRequest) -> lis
     new = [(trade, linkage) for trade, linkage in given if _is_new(trade, earlier[name_of(trade)], request.filing)]
     if not new:
         return []
+    if dismissed := dismissed_legs(state, ground, [trade for trade, _ in new]):
+        names = dismissed | {name_of(trade) for trade, _ in new}
+        new = [(trade, linkage) for trade, linkage in given if name_of(trade) in names]
     review = DeskReview(state, ground, [trade for trade, _ in new])
     require_every_leg(state, ground, [trade for trade, _ in new], request.filing)
     filing = request.filing or f"{table.PREFIX}{call.entry + 1}"
@@ -132,7 +135,7 @@ def _is_new(trade: Trade, earlier: _Earlier, filing: str) -> bool:
 def _check_claim(review: DeskReview, trade: Trade) -> None:
     """Refuses a claim that no later step could make fit to rule."""
     if trade.filed_by is None and review.ground in FILED_BY_A_PARTY:
-        raise Invalid("INVALID_TRADE", f"{spell(trade)}: filed_by is needed, to say which party filed")
+        raise Invalid("INVALID_TRADE", f"{spell(trade)}: filed_by (--by) is needed, to say which party filed")
     check_trade(trade)
     review.history(trade).require_same_trade(trade)
     if review.ground is not Ground.MUTUAL_AGREEMENT:

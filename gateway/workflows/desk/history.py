@@ -46,7 +46,7 @@ class History:
         ruled = TRADE.decode(self.standing.record.trade)
         if fields := [name for name in _EXECUTION if getattr(ruled, name) != getattr(trade, name)]:
             why = f"{spell(trade)} was ruled in entry {self.standing.entry} with another {', '.join(fields)}"
-            raise NotNow("TRADE_CHANGED", why)
+            raise NotNow("TRADE_CHANGED", f"{why}; give it as it was ruled, or mend that with errata desk correct")
 
     def check(self, later: Ruling, law: Law) -> None:
         standing.check_supersedes(self.rulings, later, law)

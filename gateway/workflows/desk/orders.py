@@ -1,7 +1,7 @@
 """A complex order whose legs stand or fall together is filed, withdrawn and ruled whole."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from sqlalchemy import Index
@@ -23,12 +23,14 @@ from gateway.workflows.desk.claims import claims_where, is_open
 from gateway.workflows.law import law_of
 from gateway.workflows.refusals import NotNow, OverLimit
 from gateway.workflows.registry import applies
-from gateway.workflows.rulings import standing_rulings
+from gateway.workflows.rulings import standing_entries, standing_rulings
 from gateway.workflows.state import State
 from gateway.workflows.tables.desk import ClaimRow
 
 # Trades in one order, so that it always fits one command.
 LEGS_MAX = 400
+
+_ALL_AT_ONCE = "withdraw any leg that is open, and give every leg in one filing"
 
 OrderName: TypeAlias = tuple[str, str]
 
@@ -101,12 +103,21 @@ def require_every_leg(state: State, ground: Ground, trades: Sequence[Trade], fil
         if len(legs) > LEGS_MAX:
             raise OverLimit("TOO_MANY_LEGS", f"{_spell(name)} has {len(legs):,} trades; the limit is {LEGS_MAX}")
         if len({leg.series for leg in legs}) < 2 and not any(leg.stock_option for leg in legs):
-            raise _not_whole(name, "it has a leg in one series only; give every leg together")
+            raise _not_whole(name, "it has a leg in one series only; give every leg, or no complex_id for a lone trade")
         absent = order.legs.keys() - given - {name_of(claim.filed.trade) for claim in order.open_in(filing)}
         if missing := absent - _decided(state, legs[0].exchange, absent).keys():
             where = "".join(f", in {c.filed.filing}" for c in order.claims if name_of(c.filed.trade) == min(missing))
-            why = f"its trade {min(missing).trade_id!r} is apart from these{where}; give every leg in one filing"
+            why = f"its trade {min(missing).trade_id!r} is apart from these{where}; {_ALL_AT_ONCE}"
             raise _not_whole(name, why)
+
+
+def dismissed_legs(state: State, ground: Ground, new: Sequence[Trade]) -> set[TradeName]:
+    """The other legs of these trades' orders whose claims all ended with no determination. They are filed again."""
+    found = set()
+    for order in tied_orders(state, ground, new).values():
+        closed = order.legs.keys() - {name_of(claim.filed.trade) for claim in order.claims if is_open(claim)}
+        found |= closed - _decided(state, new[0].exchange, closed).keys()
+    return found
 
 
 def require_every_claim(state: State, claims: Sequence[ClaimState], verb: str) -> None:
@@ -121,15 +132,24 @@ def require_every_claim(state: State, claims: Sequence[ClaimState], verb: str) -
 
 
 def require_one_fate(state: State, rulings: Sequence[Ruling], appealed: Collection[TradeName] | None = None) -> None:
-    """No leg is left nullified beside one that is not, unless the other may yet follow.
+    """`appealed` is given for a step of an appeal, and holds the trades whose appeals are still open."""
+    for _, refusal in split_orders(state, rulings, appealed):
+        raise refusal
 
-    `appealed` is given for a step of an appeal, and holds the trades whose appeals are still open.
-    """
+
+def split_orders(
+    state: State, rulings: Sequence[Ruling], appealed: Collection[TradeName] | None = None
+) -> Iterator[tuple[OrderName, NotNow]]:
+    """Those that would be left with a leg nullified beside one that is not, unless the other may yet follow."""
     decided = {name_of(ruling.trade): ruling for ruling in rulings if ruling.outcome in DETERMINATIONS}
     for ground in sorted({ruling.ground for ruling in decided.values()}):
         trades = [TRADE.decode(r.trade) for r in decided.values() if r.ground == ground and r.trade.complex_id]
         for name, order in tied_orders(state, GROUND.decode(ground), trades).items():
             legs = sorted(leg for leg in order.legs if leg in decided or leg not in (appealed or ()))
+            if any(ruling.HasField("correction") for ruling in rulings):
+                # A leg that was filed late waits for this very correction, and is ruled next.
+                waiting = {name_of(claim.filed.trade) for claim in order.claims if is_open(claim)}
+                legs = [leg for leg in legs if leg in decided or leg not in waiting]
             after = _decided(state, trades[0].exchange, legs) | decided
             if appealed is not None and all(each.source != SOURCE_PANEL for leg, each in after.items() if leg in legs):
                 # No appeal has changed the order, so a split is one from before this was refused.
@@ -139,7 +159,15 @@ def require_one_fate(state: State, rulings: Sequence[Ruling], appealed: Collecti
             binding = [leg for leg in nullified if after[leg].ground == ground]
             if binding and (left := [leg for leg in legs if leg not in nullified]):
                 why = f"its trade {binding[0].trade_id!r} would be nullified and {left[0].trade_id!r} would not"
-                raise _not_whole(name, f"{why}; rule on every leg together")
+                advice = "rule on every leg together"
+                if appealed is not None:
+                    advice = "appeal every leg, and decide them alike"
+                elif any(ruling.HasField("correction") for ruling in rulings):
+                    advice = "name the ruling of every leg"
+                elif ruled := [leg for leg in left if leg in after and leg not in decided]:
+                    entry = standing_entries(state, trades[0].exchange, ruled)[ruled[0]]
+                    advice = f"first nullify the legs that are ruled, such as {entry}, with errata desk correct"
+                yield name, _not_whole(name, f"{why}; {advice}")
 
 
 @applies(Ruling)

@@ -26,6 +26,7 @@ from gateway.workflows.desk.orders import (
     after_their_orders,
     require_every_claim,
     require_one_fate,
+    split_orders,
     tied_orders,
 )
 from gateway.workflows.desk.quotes import quote_book
@@ -168,6 +169,11 @@ def _propose(state: State, filing: Filing, claims: list[pb.ClaimState], now: Nan
         proposals = [_proposed(review, claim, ruling, official) for claim, ruling in zip(claims, rulings, strict=True)]
     tied = tied_orders(state, review.ground, trades)
     held = {order_of(each.ruling.trade): each.obstacle for each in proposals if each.waits}
+    # One order that cannot be kept whole must not hold up the rest of the filing.
+    splits = dict(split_orders(state, [each.ruling for each in proposals if order_of(each.ruling.trade) not in held]))
+    for each in (each for each in proposals if order_of(each.ruling.trade) in splits):
+        each.ruling.explanation += f" It waits: {splits[order_of(each.ruling.trade)]}."
+    held |= splits
     return [
         each._replace(obstacle=held[order], waits=True) if order in tied and order in held and not each.waits else each
         for each, order in zip(proposals, map(order_of, trades), strict=True)

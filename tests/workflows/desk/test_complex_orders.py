@@ -3,6 +3,7 @@
 from unittest import mock
 
 from gateway.client.appeals import Appeals
+from gateway.client.corrections import Corrections
 from gateway.client.facts import Facts
 from gateway.client.follow_up import FollowUp
 from gateway.rules.circumstances import Circumstances, Halt
@@ -144,3 +145,24 @@ def test_a_stock_leg_is_one_duty_for_the_order(market, desk, tmp_path):
     advice = errata("followup", "files", "--out", tmp_path / "out", env=market.env("XCBO")).stdout
     errata(*advice.splitlines()[-1].partition("errata ")[2].split(), env=market.env("XCBO"))
     assert [list(each.later_duties) for each in FollowUp(market["XCBO"]).owed()] == [[], []]
+
+
+def test_a_forgotten_leg_that_busts_its_order_waits_for_a_correction_and_holds_up_nothing(market, desk):
+    error, *fair = order(count=3)
+    first, _ = file(desk, fair)
+    desk.rule(first)
+    filing, claims = file(desk, [error, filed(trade("XCBO", "ALONE", series=SERIES[0], time=TIME))])
+    assert desk.rule(filing) == (1, 1)
+    with refused(market, "ORDER_NOT_WHOLE", "errata desk correct"):
+        desk.rule(filing, claims[:1])
+    stood = [claim.ruling for claim in desk.claims(first)]
+    Corrections(market["XCBO"]).correct(stood, "A leg was missed", "official-b", outcome=Stated(Outcome.NULLIFIED))
+    assert (desk.rule(filing), busted(market)) == ((1, 0), ["C0", "C1", "C2"])
+
+
+def test_legs_that_were_dismissed_are_filed_again_with_one_that_was_forgotten(market, desk):
+    error, *fair = order(count=3)
+    late = [filed(leg, minutes=20) for leg in fair]
+    desk.rule(file(desk, late)[0])
+    desk.rule(file(desk, [error, *late])[0])
+    assert busted(market) == ["C0", "C1", "C2"]
