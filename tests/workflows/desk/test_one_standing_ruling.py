@@ -12,6 +12,7 @@ from gateway.rules.circumstances import Circumstances, Halt
 from gateway.rules.prices import parse_price
 from gateway.rules.refusal import Reason
 from gateway.rules.ruling import Ground, Outcome
+from gateway.rules.terms import Period
 from gateway.rules.times import HOUR, MINUTE
 from gateway.rules.trade import Side
 from gateway.v1.linkage_pb2 import LinkageNotice
@@ -45,9 +46,8 @@ class Day:
             "minute": self.pick([1, 2]),
             "own_motion_at": START + HOUR,
         }
-        self.trades.append(
-            routed(self.exchange, f"T{len(self.trades)}", open_outcry=self.random.random() < 0.15, **more)
-        )
+        made = routed(self.exchange, f"T{len(self.trades)}", open_outcry=self.random.random() < 0.15, **more)
+        self.trades.append(made._replace(time=made.time + len(self.trades)))
 
     def trade(self):
         return self.pick(self.trades[-3:])
@@ -75,7 +75,11 @@ class Day:
             reverse(self.market, self.exchange, self.pick(recent).entry, self.pick([None, "6.00"]))
 
     def open_event(self):
-        self.events.append(agreed_event(self.market, [big(self.exchange, f"BIG{len(self.events)}"), *self.trades[-2:]]))
+        """Its periods hold its own trades alone, or every later filing would go by its terms."""
+        shared = [big(self.exchange, f"BIG{len(self.events)}"), *self.trades[-2:]]
+        shared[0] = shared[0]._replace(time=START + len(self.events))
+        periods = [Period(time, time + 1) for time in sorted(each.time for each in shared)]
+        self.events.append(agreed_event(self.market, shared, periods))
 
     def rule_event(self):
         for event in self.events[-2:]:
