@@ -19,7 +19,7 @@ from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.v1.ruling_pb2 import SOURCE_PANEL
 from gateway.wire.effects import AS_EXECUTED, CHANGES, DETERMINATIONS, effect_of
 from gateway.wire.stated import Stated
-from tests.support.desk import agreed, file, filed, reverse
+from tests.support.desk import agreed, file, filed, reverse, review
 from tests.support.samples import START, agreed_event, big, routed
 
 STEPS = 260
@@ -93,6 +93,10 @@ class Day:
 
 def test_no_trade_ever_has_two_standing_rulings(market):
     day = Day(market, "XCBO", seed=1)
+    fair = routed("XCBO", "FAIR", price="5.10", time=START + MINUTE // 2)
+    for ground in (Ground.OBVIOUS, Ground.CATASTROPHIC):
+        review(market, fair, ground)
+    day.desk.record([(fair, Stated(Outcome.NULLIFIED, reason="Our engine"))], Ground.HALT)
     day.add_trade()
     refusals = set()
     for _ in range(STEPS):
@@ -130,6 +134,9 @@ def check_everyone_agrees(market, exchange, standing):
 
 
 def source_of(ruling):
-    if ruling.event or ruling.source == SOURCE_PANEL:
-        return "event" if ruling.event else "appeal"
+    if ruling.source == SOURCE_PANEL:
+        return "appeal"
+    # The desk, too, rules by an event's terms.
+    if ruling.event and not (ruling.filing or ruling.source):
+        return "event"
     return "agreement" if ruling.trade.agreed_remedy else "recorded" if ruling.source else "filing"
