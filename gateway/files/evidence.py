@@ -1,10 +1,12 @@
 """Trades and their quotes, from two files or from one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 from gateway.files.needs import Needs
-from gateway.files.options import Files, ReadOptions, named
-from gateway.files.quotes import read_quotes
+from gateway.files.options import Files, ReadOptions, named, paths_in
+from gateway.files.quotes import gathered, quote_parts
 from gateway.files.trades import read_quoted_trades, read_trades
 from gateway.rules.books.law import SHIPPED, Law
 from gateway.rules.evidence import Evidence
@@ -17,21 +19,45 @@ def read_evidence(
     trades: Files,
     quotes: Files | None,
     options: ReadOptions,
-    ground: Ground | None = None,
+    ground: Ground,
     periods: Sequence[Period] = (),
     law: Law = SHIPPED,
 ) -> Evidence:
     """With no file of quotes, each trade must have its own beside it.
 
-    Given a `ground`, it holds only the quotes that a review on that ground, with those `periods`, can look at.
+    It may hold only the quotes that a review on `ground`, with those `periods`, can look at.
     """
     if quotes is None:
         return Evidence(*read_quoted_trades(trades, options))
-    executions = read_trades(trades, options)
-    needs = Needs.to_judge(executions, ground, periods, law) if ground else None
-    book = QuoteBook(read_quotes(quotes, options, needs))
+    spare = _quotes_read_meanwhile(trades)
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(read_trades, trades, options)
+
+        def traded() -> Iterator[str]:
+            yield from (trade.series for trade in reading.result())
+
+        try:
+            # Quotes are read outside the interpreter's lock, so the first of them overlap with many trades.
+            early = (
+                Needs(traded(), ground, spare=spare)
+                if spare
+                else Needs.to_judge(reading.result(), ground, periods, law)
+            )
+            parts = quote_parts(quotes, options, early)
+            ahead = [next(parts)]
+        finally:
+            # A fault in the trades is told first.
+            executions = reading.result()
+    needs = Needs.to_judge(executions, ground, periods, law)
+    book = QuoteBook(gathered(chain(ahead, parts), named(quotes), options, needs))
     warn_of_unquoted({trade.series for trade in executions}.difference(book.columns.series.dictionary), quotes, options)
     return Evidence(executions, book)
+
+
+def _quotes_read_meanwhile(trades: Files) -> int:
+    """About as many as can be read in the time that the trades take, and none beside a few trades."""
+    size = sum(path.stat().st_size for path in paths_in(trades) if path.is_file())
+    return min(size, 12_000_000) if size > 2_000_000 else 0
 
 
 def warn_of_unquoted(series: set[str], quotes: Files, options: ReadOptions) -> None:

@@ -43,6 +43,15 @@ class Needs:
         return series[: self._width] in self._numbers
 
     @property
+    def takes_every_strike(self) -> bool:
+        return self.ground is Ground.NO_BID
+
+    @property
+    def wanted(self) -> Iterable[str]:
+        """Padded symbols, which lack their strikes if it takes every one."""
+        return self._numbers.keys()
+
+    @property
     def days(self) -> tuple[Nanos, Nanos] | None:
         """No quote outside these times is of a day that is looked at, even if its zone is taken for UTC."""
         if not self.trades:
@@ -74,7 +83,7 @@ class Needs:
 
     @property
     def _width(self) -> int:
-        return _BEFORE_THE_STRIKE if self.ground is Ground.NO_BID else _WHOLE_SYMBOL
+        return _BEFORE_THE_STRIKE if self.takes_every_strike else _WHOLE_SYMBOL
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

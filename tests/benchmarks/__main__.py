@@ -15,7 +15,9 @@ def main():
     from tests.benchmarks.catalog import BENCHMARKS, DEFAULT
 
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(BENCHMARKS)}. Default: all but report.")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"{', '.join(BENCHMARKS)}. Default: all but report and opra."
+    )
     parser.add_argument("--quick", action="store_true", help="One round at tiny sizes, to try the harness.")
     parser.add_argument("--rounds", type=int, metavar="N", help="Default: each benchmark's own number.")
     options = parser.parse_args()

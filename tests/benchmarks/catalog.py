@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.benchmarks import appends, audits, busts, commands, events, writes
+from tests.benchmarks import appends, audits, busts, commands, events, large_files, writes
 from tests.benchmarks.results import Line, Missing, Result
 
 
@@ -24,6 +24,8 @@ BENCHMARKS = {
     "large": Benchmark(events.large, [events.LARGE, events.LARGE_MEMORY], 1),
     "million": Benchmark(events.million, [events.MILLION, events.MILLION_MEMORY], 1),
     "review": Benchmark(commands.review, [commands.REVIEW_EVENT, commands.REVIEW_OBVIOUS], 2),
+    "stream": Benchmark(large_files.stream, large_files.STREAMED, 3),
+    "opra": Benchmark(large_files.ten_times, [large_files.TEN_TIMES, large_files.SCAN], 1),
     "sqlite": Benchmark(appends.on_sqlite, [appends.SQLITE], 3),
     "postgresql": Benchmark(appends.on_postgresql, [appends.POSTGRESQL], 3),
     "pymerkle": Benchmark(appends.against_pymerkle, [appends.BULK, appends.SINGLE, appends.PROOFS], 3),
@@ -34,5 +36,5 @@ BENCHMARKS = {
     "report": Benchmark(audits.report, [audits.REPORT], 1),
     "help": Benchmark(commands.start_up, [commands.HELP], 9),
 }
-# It has no target, and takes minutes.
-DEFAULT = [name for name in BENCHMARKS if name != "report"]
+# They take minutes.
+DEFAULT = [name for name in BENCHMARKS if name not in ("report", "opra")]

@@ -37,6 +37,9 @@ class Sizes(NamedTuple):
     callers: int
     writes: int
     busts: int
+    # Quotes in a file of the whole market's, and trades on a day's tape.
+    day_quotes: int
+    tape_trades: int
 
 
 FULL = Sizes(
@@ -50,6 +53,8 @@ FULL = Sizes(
     callers=32,
     writes=1600,
     busts=200,
+    day_quotes=30_000_000,
+    tape_trades=1_000_000,
 )
 QUICK = Sizes(
     usual=Size(2, 40, 400),
@@ -62,6 +67,8 @@ QUICK = Sizes(
     callers=4,
     writes=20,
     busts=5,
+    day_quotes=4000,
+    tape_trades=400,
 )
 
 

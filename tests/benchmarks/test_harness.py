@@ -16,7 +16,7 @@ def lacking():
     """The benchmarks that need something that this machine does not have."""
     names = set() if shutil.which("etcd") else {"writes", "bust"}
     names |= set() if find_spec("pymerkle") else {"pymerkle"}
-    names |= set() if sys.platform == "linux" else {"large", "million", "audit"}
+    names |= set() if sys.platform == "linux" else {"large", "million", "audit", "stream", "opra"}
     try:
         binaries()
     except pytest.skip.Exception:

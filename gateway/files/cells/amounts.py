@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from enum import Enum
+from functools import lru_cache
 
 from gateway.rules.prices import Price, parse_price
 
@@ -38,6 +39,8 @@ def mark_shown(texts: Iterable[str], otherwise: Mark) -> Mark:
     return shown.pop() if shown else otherwise
 
 
+# A large file is read in parts, and each has the same prices.
+@lru_cache(maxsize=65_536)
 def read_price(text: str, mark: Mark = Mark.UNSEEN) -> Price:
     bare = _bare(text)
     if re.match("[-(\u2212]\\$?[0-9.]", bare):

@@ -1,8 +1,10 @@
 """Files of any size, a part at a time, passing over the series that are not wanted before any other cell is read."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -14,13 +16,14 @@ from gateway.files.columns.header import Header
 from gateway.files.columns.series import series_column
 from gateway.files.columns.sheet import Sheet
 from gateway.files.formats import read_grids
-from gateway.files.formats.grid import Grid, numbered
+from gateway.files.formats.grid import Grid, numbered, regrouped
 from gateway.files.formats.headers import SERIES_PARTS, Layout
 from gateway.files.formats.parquet import Collect
 from gateway.files.formats.sources import sources
 from gateway.files.needs import Needs
 from gateway.files.options import DEFAULTS, Files, ReadOptions
 from gateway.files.vendors import read_mapping, shipped
+from gateway.rules.series import ROOT, root_of
 from gateway.rules.trade import Trade
 
 # All that a mapping may name.
@@ -29,7 +32,15 @@ _NAMES = (
     *("ask_condition", "condition", "status", "cancelled", "refers_to", "sequence", "side", "limit", "feed_flags"),
     *("quote_order", "beside_trade"),
 )
-_PROBE_ROWS = 200_000
+_ROOT, _REST = ROOT.pattern, "[0-9]{6}[CP][0-9]{8}"
+_PADDED = "|".join(f"[A-Z0-9]{{{6 - spaces}}} {{{spaces}}}" for spaces in range(6))
+# Forms in which a series has just one spelling, and how to make that from its padded symbol.
+_FORMS: dict[str, Callable[[str], str]] = {
+    f"(?:{_PADDED}){_REST}": str,
+    f"{_ROOT}{_REST}": lambda osi: osi.replace(" ", ""),
+    f"O:{_ROOT}{_REST}": lambda osi: "O:" + osi.replace(" ", ""),
+    _ROOT: root_of,
+}
 
 
 def sheets(files: Files, layout: Layout, options: ReadOptions, needs: Needs | None = None) -> Iterator[Sheet]:
@@ -50,13 +61,12 @@ def sheets(files: Files, layout: Layout, options: ReadOptions, needs: Needs | No
             header = Header(source.name, layout, options, first, own)
             rows += len(first.rows)
             if wanted:
-                wanted.begin(header, rows)
+                wanted.begin(header, first, rows)
             yield Sheet(source.name, layout, options, (header, first))
             del first
-            for grid in grids:
+            for grid in regrouped(map(wanted.within, grids) if wanted else grids):
                 rows += len(grid.rows) + grid.skipped
-                part = wanted.within(grid) if wanted and needs and rows > needs.spare else grid
-                yield Sheet(source.name, layout, options, (header, part))
+                yield Sheet(source.name, layout, options, (header, grid))
         finally:
             grids.close()
             options.progress(source.name, 1, 1)
@@ -66,47 +76,70 @@ class _Wanted:
     """Learns how the file spells the series that are needed. A spelling that it cannot read passes, to be refused."""
 
     def __init__(self, needs: Needs) -> None:
-        self._needs = needs
+        self._needs, self.is_on, self._is_pushed_down = needs, False, False
         self._seen = self._wanted = pl.Series([], dtype=pl.UInt64)
 
-    def begin(self, header: Header, rows_so_far: int) -> None:
+    def begin(self, header: Header, first: Grid, rows_so_far: int) -> None:
         self._header, self._rows_so_far = header, rows_so_far
+        self._time = first.headings[header.places.get("time", 0)]
         self._keys = {name: header.places[name] for name in ("series", *SERIES_PARTS) if name in header.places}
+        self._sample = first.cells.head(1)
 
     def within(self, grid: Grid) -> Grid:
         """With the rows that show how early and how late the file runs."""
-        if not len(grid.rows):
+        self._rows_so_far += len(grid.rows)
+        self.is_on = self._is_pushed_down or self._rows_so_far > self._needs.spare
+        if not len(grid.rows) or not self.is_on:
             return grid
-        keys = grid.cells.select(pl.nth(*self._keys.values()))
+        keys = grid.cells.select(pl.nth(*self._keys.values())).cast({pl.Categorical: pl.String})
+        kept = np.ones(len(keys), np.bool_)
+        if not self._is_pushed_down:
+            kept = keys.select(self._likely(pl.first())).to_series().to_numpy() & kept
+        keys = keys.filter(kept)
         hashes = keys.hash_rows()
         if (is_new := ~hashes.is_in(self._seen.implode())).any():
-            self._learn(keys.filter(is_new).unique())
-        kept = hashes.is_in(self._wanted.implode()).to_numpy(writable=True)
+            spellings = keys.filter(is_new).unique()
+            self._seen = pl.concat([self._seen, spellings.hash_rows()], rechunk=True)
+            self._wanted = pl.concat([self._wanted, spellings.filter(self._tried(spellings)).hash_rows()], rechunk=True)
+        kept[kept] = hashes.is_in(self._wanted.implode()).to_numpy()
         times = grid.cells.to_series(self._header.places["time"])
         kept[[0, -1, times.arg_min() or 0, times.arg_max() or 0]] = True
         return grid.only(kept)
 
     def __call__(self, table: pl.LazyFrame, collect: Collect) -> list[pl.Expr]:
-        time = pl.nth(self._header.places["time"])
+        time = pl.col(self._time)
         ends = collect(table.select(rows=pl.len(), first=time.min(), last=time.max()))
         if self._rows_so_far + ends["rows"].item() <= self._needs.spare:
             return [pl.lit(True)]
-        spellings = self._learn(collect(table.select(pl.nth(*self._keys.values())).unique()))
-        wanted = pl.all_horizontal(
-            pl.col(each.name).is_in(each.unique().implode(), nulls_equal=True) for each in spellings
-        ) & _on_needed_days(time, ends["first"], self._needs)
-        at_an_end = (time == pl.lit(ends["first"]).first()) | (time == pl.lit(ends["last"]).first())
-        if ends["first"].dtype.is_integer() or ends["first"].dtype == pl.String:
-            # Only a plain value lets row groups be passed over by their statistics.
-            at_an_end = (time == ends["first"].item()) | (time == ends["last"].item())
+        self._is_pushed_down = True
+        key = pl.col(self._sample.columns[next(iter(self._keys.values()))])
+        wanted = self._likely(key) & _on_needed_days(time, ends["first"], self._needs)
+        at_an_end = (time == _literal(ends["first"])) | (time == _literal(ends["last"]))
         return [wanted, at_an_end & ~wanted]
 
-    def _learn(self, spellings: pl.DataFrame) -> pl.DataFrame:
-        """Gives those that are wanted."""
-        wanted = spellings.filter(np.concatenate([*map(self._tried, spellings.iter_slices(_PROBE_ROWS))]))
-        self._seen = pl.concat([self._seen, spellings.hash_rows()], rechunk=True)
-        self._wanted = pl.concat([self._wanted, wanted.hash_rows()], rechunk=True)
-        return wanted
+    def _likely(self, key: pl.Expr) -> pl.Expr:
+        """Rules out, with no parsing, the series that are not wanted and are spelt in the file's usual way."""
+        if self._usual is None:
+            return pl.lit(True)
+        (pattern, spellings), text = self._usual, key.cast(pl.String)
+        is_wanted = (text.str.head(-8) if self._needs.takes_every_strike and pattern != _ROOT else text).is_in(
+            spellings
+        )
+        return (is_wanted | ~text.str.contains(f"^(?:{pattern})$")).fill_null(True)
+
+    @cached_property
+    def _usual(self) -> tuple[str, pl.Series] | None:
+        """The pattern of the first row's symbol or root, and the wanted ones in that form."""
+        vendor, keys = self._header.vendor, self._keys
+        if not len(self._sample) or {"series", "root"} <= keys.keys():
+            return None
+        if {"series", "root", *(self._header.headings[name] for name in keys)} & vendor.codes.keys():
+            return None
+        first = str(self._sample.item(0, next(iter(keys.values()))))
+        for pattern, spell in _FORMS.items():
+            if re.fullmatch(pattern, first):
+                return pattern, pl.Series(list(map(spell, self._needs.wanted)), dtype=pl.String).implode()
+        return None
 
     def _tried(self, spellings: pl.DataFrame) -> NDArray[np.bool_]:
         header = copy(self._header)
@@ -120,6 +153,11 @@ class _Wanted:
         except BadInput:
             pass
         return wanted
+
+
+def _literal(one: pl.Series) -> pl.Expr:
+    """Python's own times would lose the nanoseconds."""
+    return pl.lit(one.to_physical().item()).cast(one.dtype) if one.dtype.is_temporal() else pl.lit(one.item())
 
 
 def _on_needed_days(time: pl.Expr, sample: pl.Series, needs: Needs) -> pl.Expr:

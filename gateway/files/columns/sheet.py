@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from copy import copy
-from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,7 +17,7 @@ from gateway.files.cells.words import is_nothing
 from gateway.files.columns.coded import Coded, coded
 from gateway.files.columns.header import SCALING, Header
 from gateway.files.formats import read_grids
-from gateway.files.formats.grid import Grid
+from gateway.files.formats.grid import Grid, joined
 from gateway.files.formats.headers import SERIES_PARTS, Layout
 from gateway.files.formats.sources import sources
 from gateway.files.limits import BLANK_ROWS_MAX, ROWS_MAX
@@ -226,14 +225,8 @@ def _whole(path: Path | str, layout: Layout, options: ReadOptions) -> tuple[Head
         if number:
             raise BadInput(f"{path}: it holds several files, and only trades and quotes may come in more than one")
         for grid in read_grids(source, layout, options, None):
-            grids.append(replace(grid, cells=grid.cells.cast({pl.Categorical: pl.String})))
+            grids.append(grid)
             if sum(len(each.rows) for each in grids) > ROWS_MAX:
                 raise BadInput(f"{path}: it has more than {ROWS_MAX:,} rows")
-    names = grids[0].cells.columns
-    whole = replace(
-        grids[0],
-        cells=pl.concat(each.cells.rename(dict(zip(each.cells.columns, names, strict=True))) for each in grids),
-        rows=np.concatenate([each.rows for each in grids]),
-        shortest=min((each.shortest for each in grids if each.shortest), key=lambda row: row[1], default=None),
-    )
+    whole = joined(grids)
     return Header(source.name, layout, options, whole), whole

@@ -29,4 +29,6 @@ def read_grids(
     elif is_fix_log(source.head):
         yield from read_fix_log(source)
     else:
-        yield from read_delimited(as_text(source) if is_dbn(source.head) else source, layout, pushdown is None)
+        yield from read_delimited(
+            as_text(source) if is_dbn(source.head) else source, layout, lambda: bool(pushdown and pushdown.is_on)
+        )

@@ -22,7 +22,8 @@ _SEPARATORS = ",;\t|"
 _LINE = re.compile(rb"[^\n]*\n?")
 
 
-def read_delimited(source: Source, layout: Layout, all_needed: bool) -> Iterator[Grid]:
+def read_delimited(source: Source, layout: Layout, is_filtered: Callable[[], bool]) -> Iterator[Grid]:
+    """Rows that are about to be filtered are not worth coding."""
     path, blocks = source.name, _blocks(source)
     first = next(blocks)
     separator, headings, row, body_at = _header(path, first, layout)
@@ -31,9 +32,15 @@ def read_delimited(source: Source, layout: Layout, all_needed: bool) -> Iterator
     if (nul := first.find(b"\0", 0, HEAD_BYTES)) >= 0:
         row = first.count(b"\n", 0, nul) + 1
         raise BadInput(f"{path}, row {row}: it holds a NUL byte, so the file is damaged or is not text")
-    for block in chain([first[body_at:]], blocks):
+    # The first grid is never filtered, so in a large file it is kept short.
+    cut = (
+        max(_row_end(first, BLOCK_BYTES // 25), body_at)
+        if layout.kind == "quotes" and len(first) > BLOCK_BYTES * 0.9
+        else 0
+    )
+    for block in chain([first[body_at:cut], first[cut:]] if cut else [first[body_at:]], blocks):
         for data in _pieces(block, GRID_CELLS // len(headings)):
-            types = [_type_for(layout, each) if all_needed else pl.String() for each in headings]
+            types = [pl.String() if is_filtered() else _type_for(layout, each) for each in headings]
             if (cells := _quickly(data, separator, types)) is not None:
                 grid = Grid(headings, cells, numbered(cells, row + 1), separator)
             else:

@@ -28,8 +28,8 @@ def send(data):
     answers.flush()
 try:
     while size := int.from_bytes(asked.read(8)):
-        rows, query = int.from_bytes(asked.read(8)), polars.LazyFrame.deserialize(io.BytesIO(asked.read(size)))
-        for batch in query.collect_batches(chunk_size=rows) if rows else [query.collect(engine="streaming")]:
+        in_batches, query = any(asked.read(1)), polars.LazyFrame.deserialize(io.BytesIO(asked.read(size)))
+        for batch in query.collect_batches() if in_batches else [query.collect(engine="streaming")]:
             # The oldest form copies each text, where the newest would send the whole buffer that holds it.
             send(batch.write_ipc_stream(None, compat_level=polars.CompatLevel.oldest()).getvalue())
         send(b"")
@@ -45,6 +45,9 @@ Collect = Callable[[pl.LazyFrame], pl.DataFrame]
 
 
 class Pushdown(Protocol):
+    # Whether rows are being passed over yet.
+    is_on: bool
+
     def __call__(self, table: pl.LazyFrame, collect: Collect) -> list[pl.Expr]:
         """Filters that share no row, and between them keep every row that is needed."""
 
@@ -64,15 +67,15 @@ class _Reader:
         self.name, self._process, self._errors = name, process, errors
 
     def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
-        (whole,) = self.batches(query, 0)
+        (whole,) = self.batches(query, False)
         return whole
 
-    def batches(self, query: pl.LazyFrame, rows: int) -> Iterator[pl.DataFrame]:
+    def batches(self, query: pl.LazyFrame, in_batches: bool = True) -> Iterator[pl.DataFrame]:
         asked, answers, plan = self._process.stdin, self._process.stdout, query.serialize()
         assert asked is not None
         assert answers is not None
         with suppress(OSError):
-            asked.write(len(plan).to_bytes(8) + rows.to_bytes(8) + plan)
+            asked.write(len(plan).to_bytes(8) + bytes([in_batches]) + plan)
             asked.flush()
         while len(length := answers.read(8)) == 8:
             if not (size := int.from_bytes(length)):
@@ -97,6 +100,7 @@ def _grids(
     def grid(cells: pl.DataFrame) -> Grid:
         return Grid(headings, cells.drop(_ROW), cells[_ROW].to_numpy().astype(np.intp), in_utc=in_utc)
 
+    step = step // 25 if pushdown and total > step else step
     first = grid(reader.collect(indexed.head(step)))
     yield first
     if total <= step:
@@ -104,8 +108,8 @@ def _grids(
     options.progress(reader.name, step, total)
     unread = total - step
     for wanted in pushdown(table, reader.collect) if pushdown else [pl.lit(True)]:
-        for cells in reader.batches(indexed.filter(wanted), step):
-            if len(later := cells.filter(pl.col(_ROW) > step)):
+        for cells in reader.batches(indexed.filter(wanted)):
+            if len(later := cells.filter(cells[_ROW] > step)):
                 unread -= len(later)
                 options.progress(reader.name, later[_ROW][-1], total)
                 yield grid(later)

@@ -1,0 +1,152 @@
+"""A few trades against the whole market's quotes, and a scan of a day's tape: processor time and peak memory."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from gateway.rules.times import HOUR, parse_time
+from tests.benchmarks.measuring import ERRATA, in_turns, peak_megabytes, process_status
+from tests.benchmarks.results import Line, Result, Target, amount
+
+_BARE = "a Python process that only filters the file to the traded series, with polars' streaming engine."
+STREAMED = [
+    Line("2,000 trades against 30 million quotes in Parquet, processor time", "s", Target("at most", 3), _BARE),
+    Line("The same in Parquet, peak memory", "MB", Target("under", 1000)),
+    Line("2,000 trades against 30 million quotes in CSV, processor time", "s", Target("at most", 3), "the same."),
+    Line("The same in CSV, peak memory", "MB", Target("under", 1000)),
+]
+TEN_TIMES = Line("Peak memory at 300 million quotes", "MB", Target("at most", 1.25), "the same at 30 million.")
+SCAN = Line("`errata scan` of a million trades, peak memory", "MB", Target("at most", 1.25), "a third of that tape.")
+
+_FILTER = """
+import sys, polars as pl
+trades, quotes = sys.argv[1:]
+scan = pl.scan_parquet if quotes.endswith("parquet") else pl.scan_csv
+kept = scan(quotes).filter(pl.col("series").is_in(pl.read_csv(trades)["series"].implode()))
+print(len(kept.cast({pl.String: pl.Categorical} if scan is pl.scan_parquet else {}).collect(engine="streaming")))
+"""
+_OPEN, _DAY = parse_time("2025-03-04T09:30:00-05:00"), 13 * HOUR // 2
+_SERIES, _TRADES, _BLOCK = 100_000, 2000, 1_000_000
+_TIME_AS_TEXT = pl.col("time").dt.strftime("%Y-%m-%dT%H:%M:%S%.9fZ")
+
+
+class Cost(NamedTuple):
+    processor: float
+    elapsed: float
+    megabytes: float
+
+
+def stream(sizes, rounds):
+    results = []
+    for ending, lines in (("parquet", STREAMED[:2]), ("csv", STREAMED[2:])):
+        with TemporaryDirectory(prefix="errata-bench-") as folder:
+            trades, quotes = Path(folder, "trades.csv"), Path(folder, f"quotes.{ending}")
+            write_trades(trades, _TRADES)
+            write_quotes(quotes, sizes.day_quotes)
+            turns = in_turns(rounds, lambda t=trades, q=quotes: review(t, q), lambda t=trades, q=quotes: bare(t, q))
+            ours, theirs = (Cost(*zip(*each, strict=True)) for each in turns)
+            note = (
+                f"The file has {quotes.stat().st_size / 1e6:,.0f} MB and {_SERIES:,} series. By the clock, the review "
+                f"took {amount(ours.elapsed, 's')} and the filter {amount(theirs.elapsed, 's')}."
+            )
+        results += [
+            Result(lines[0], ours.processor, theirs.processor, note),
+            Result(lines[1], ours.megabytes, note=f"The bare filter took {amount(theirs.megabytes, 'MB')}."),
+        ]
+    return results
+
+
+def ten_times(sizes, rounds):
+    with TemporaryDirectory(prefix="errata-bench-") as folder:
+        trades, third, tape, day, days = (Path(folder, name) for name in ("a", "b", "c", "d.parquet", "e.parquet"))
+        for path, count in ((trades, _TRADES), (third, sizes.tape_trades // 3), (tape, sizes.tape_trades)):
+            write_trades(path, count)
+        write_quotes(day, sizes.day_quotes)
+        write_quotes(days, 10 * sizes.day_quotes)
+        turns = in_turns(
+            rounds,
+            lambda: review(trades, days),
+            lambda: review(trades, day),
+            lambda: cost(ERRATA, "scan", "--trades", tape, "--quotes", day, "--json"),
+            lambda: cost(ERRATA, "scan", "--trades", third, "--quotes", day, "--json"),
+        )
+    more, fewer, whole, part = (Cost(*zip(*each, strict=True)) for each in turns)
+    return [
+        Result(TEN_TIMES, more.megabytes, fewer.megabytes, f"It took {amount(more.processor, 's')} of processor."),
+        Result(SCAN, whole.megabytes, part.megabytes, f"It took {amount(whole.processor, 's')} of processor."),
+    ]
+
+
+def review(trades, quotes):
+    return cost(ERRATA, "review", "--trades", trades, "--quotes", quotes, "--ground", "obvious", "--json")
+
+
+def bare(trades, quotes):
+    return cost(sys.executable, "-c", _FILTER, trades, quotes)
+
+
+def cost(*command):
+    """Of the process and its children. Their peaks are added, though they may not come together."""
+    process_status(os.getpid())
+    peaks, began = {}, time.perf_counter()
+    with TemporaryFile() as errors:
+        process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            # A process may end between two looks at it.
+            with suppress(OSError, TypeError):
+                lists = Path(f"/proc/{process.pid}/task").glob("*/children")
+                for each in (process.pid, *(child for path in lists for child in path.read_text().split())):
+                    peaks[each] = peak_megabytes(Path(f"/proc/{each}/status").read_text())
+            time.sleep(0.02)
+        process.returncode = os.waitstatus_to_exitcode(ended[1])
+        errors.seek(0)
+        assert process.returncode == 0, errors.read()[-2000:]
+    return Cost(ended[2].ru_utime + ended[2].ru_stime, time.perf_counter() - began, sum(peaks.values()))
+
+
+def _market(count, span):
+    """Rows in order of time, each in a series taken at random, with what that series is worth in cents."""
+    chance = np.random.default_rng(count)
+    symbols = pl.Series([f"R{each // 200:<5}250620C{(each % 200 + 1) * 5000:08d}" for each in range(_SERIES)])
+    picked = chance.integers(0, _SERIES, count)
+    times = np.sort(chance.integers(_OPEN, _OPEN + span, count))
+    cents = 100 + picked % 900 + chance.integers(0, 5, count)
+    frame = pl.DataFrame({"series": symbols.gather(picked), "time": times, "cents": cents})
+    return frame.cast({"time": pl.Datetime("ns", "UTC")})
+
+
+def write_trades(path, count):
+    """One in a hundred is far above its offer. None is in the first half hour, when some series have no quote yet."""
+    number = pl.int_range(pl.len())
+    _market(count, _DAY - HOUR // 2).with_columns(pl.col("time") + pl.duration(minutes=30)).select(
+        "series",
+        _TIME_AS_TEXT,
+        trade_id=number,
+        exchange=pl.lit("XCBO"),
+        price=((pl.col("cents") + 300 * (number % 100 == 0)) / 100).round(2),
+        quantity=5,
+        buyer_capacity=pl.lit("market_maker"),
+        seller_capacity=pl.lit("broker_dealer"),
+    ).write_csv(path)
+
+
+def write_quotes(path, count):
+    """One block of rows over and over, each time later in the day."""
+    blocks = -(-count // _BLOCK)
+    block = _market(count // blocks, _DAY // blocks).select(
+        "series", "time", bid=(pl.col("cents") / 100).round(2), ask=((pl.col("cents") + 10) / 100).round(2)
+    )
+    later = (pl.col("time") + pl.duration(nanoseconds=number * (_DAY // blocks)) for number in range(blocks))
+    quotes = pl.concat(block.lazy().with_columns(each) for each in later)
+    if path.suffix == ".csv":
+        quotes.with_columns(_TIME_AS_TEXT).sink_csv(path)
+    else:
+        quotes.sink_parquet(path)
