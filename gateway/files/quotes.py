@@ -28,8 +28,8 @@ from gateway.rules.quotes import Column, Names, QuoteColumns
 
 # What feeds say of a quote that the rule does not ask.
 FEED_COLUMNS = ("bid_size", "ask_size", "bid_exchange", "ask_exchange")
-# Thinning takes time, and up to this many take little memory: or as many again for each 100,000 trades.
-THINNED_ABOVE = 6_000_000
+# Thinning takes time, and up to this many take little memory: or as many for each 16,000 trades.
+THINNED_ABOVE = 1_000_000
 
 _FIRMS = ("bid_firm", "ask_firm")
 _LAYOUT = Layout(
@@ -80,7 +80,7 @@ def quote_parts(files: Files, options: ReadOptions, needs: Needs | None) -> Iter
 
 def gathered(parts: Iterable[QuoteColumns], name: str, options: ReadOptions, needs: Needs | None) -> QuoteColumns:
     held: list[QuoteColumns] = []
-    count, most = 0, max(THINNED_ABOVE, THINNED_ABOVE // 100_000 * len((needs and needs.trades) or ()))
+    count, most = 0, THINNED_ABOVE * max(1, len(needs.trades or ()) // 16_000 if needs else 0)
     for part in parts:
         held.append(part)
         count += len(part)

@@ -20,7 +20,7 @@ from gateway.rules.ruling import Ground
 from gateway.rules.terms import ReferenceTime
 from gateway.rules.times import MINUTE, SECOND, TIME_MAX, TIME_MIN
 
-SERIES = [f"KLM   300621C{strike:05d}000" for strike in range(40, 70)]
+SERIES = [f"KLM   300621{right}{strike:05d}000" for right in "CP" for strike in range(40, 55)]
 HEADER = "trade_id,exchange,series,time,price,quantity,buyer_capacity,seller_capacity"
 
 

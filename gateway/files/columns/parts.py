@@ -91,17 +91,14 @@ class _Wanted:
         self.is_on = self._is_pushed_down or self._rows_so_far > self._needs.spare
         if not len(grid.rows) or not self.is_on:
             return grid
+        # Where the usual form is a whole symbol, the few in another form are left for the sheet to parse.
+        is_enough = self._usual is not None and self._usual[0] != _ROOT
+        if is_enough and self._is_pushed_down:
+            return grid
         keys = grid.cells.select(pl.nth(*self._keys.values())).cast({pl.Categorical: pl.String})
-        kept = np.ones(len(keys), np.bool_)
-        if not self._is_pushed_down:
-            kept = keys.select(self._likely(pl.first())).to_series().to_numpy() & kept
-        keys = keys.filter(kept)
-        hashes = keys.hash_rows()
-        if (is_new := ~hashes.is_in(self._seen.implode())).any():
-            spellings = keys.filter(is_new).unique()
-            self._seen = pl.concat([self._seen, spellings.hash_rows()], rechunk=True)
-            self._wanted = pl.concat([self._wanted, spellings.filter(self._tried(spellings)).hash_rows()], rechunk=True)
-        kept[kept] = hashes.is_in(self._wanted.implode()).to_numpy()
+        kept = keys.select(self._likely(pl.first())).to_series().to_numpy() & np.ones(len(keys), np.bool_)
+        if not is_enough:
+            kept[kept] = self._among(keys.filter(kept))
         times = grid.cells.to_series(self._header.places["time"])
         kept[[0, -1, times.arg_min() or 0, times.arg_max() or 0]] = True
         return grid.only(kept)
@@ -116,6 +113,15 @@ class _Wanted:
         wanted = self._likely(key) & _on_needed_days(time, ends["first"], self._needs)
         at_an_end = (time == _literal(ends["first"])) | (time == _literal(ends["last"]))
         return [wanted, at_an_end & ~wanted]
+
+    def _among(self, keys: pl.DataFrame) -> NDArray[np.bool_]:
+        """Each spelling is parsed once for the whole file."""
+        hashes = keys.hash_rows()
+        if (is_new := ~hashes.is_in(self._seen.implode())).any():
+            spellings = keys.filter(is_new).unique()
+            self._seen = pl.concat([self._seen, spellings.hash_rows()], rechunk=True)
+            self._wanted = pl.concat([self._wanted, spellings.filter(self._tried(spellings)).hash_rows()], rechunk=True)
+        return hashes.is_in(self._wanted.implode()).to_numpy()
 
     def _likely(self, key: pl.Expr) -> pl.Expr:
         """Rules out, with no parsing, the series that are not wanted and are spelt in the file's usual way."""

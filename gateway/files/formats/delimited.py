@@ -55,7 +55,14 @@ def _blocks(source: Source) -> Iterator[bytes]:
     while True:
         block = source.read(BLOCK_BYTES)
         ended = len(block) < BLOCK_BYTES
-        data = held + recoded(block, ended)
+        block = recoded(block, ended)
+        if ending == b"" and not ended and b'"' not in block and b'"' not in held and (cut := block.rfind(b"\n") + 1):
+            # As below, with one copy fewer.
+            source.advance()
+            yield b"".join((held, memoryview(block)[:cut]))
+            held = block[cut:]
+            continue
+        data = held + block
         if ending is None:
             data = data.removeprefix(codecs.BOM_UTF8)
             head = data[:HEAD_BYTES]
