@@ -11,6 +11,7 @@ from gateway.audit.export import export_ledger
 from gateway.audit.verify import verify_export
 from gateway.client.client import Client
 from gateway.client.desk import Desk
+from gateway.client.desk_queue import desk_queue
 from gateway.client.entries import Entries
 from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
@@ -84,6 +85,8 @@ def test_its_gateway_serves_beside_ours_until_the_upgrade_and_then_takes_no_writ
                 )
                 Roster(theirs).enroll("SEC", "regulator", tmp_path / "SEC")
                 assert len(list(Entries(theirs).read())) > 3
+                assert "wait for the gateway's upgrade" in desk_queue(theirs)[0].next
+                assert [item.next for item in desk_queue(ours)] == ["upgrade to level 2"]
                 with pytest.raises(CheckFailed, match="first release"):
                     Adoptions(theirs).upgrade()
                 Adoptions(ours).upgrade()

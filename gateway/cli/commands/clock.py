@@ -8,7 +8,7 @@ import typer
 from gateway.cli.connect import App
 from gateway.cli.output import Json, report
 from gateway.client.clock import Clock
-from gateway.rules.times import format_time
+from gateway.rules.times import for_people, format_time
 
 app = App()
 
@@ -29,7 +29,8 @@ def mend(
     report(
         as_json,
         made._asdict() | {"time": time, "time_before": before},
-        f"Entry {made.entry:,} takes the ledger's time back from {before} to {time}.",
+        f"Entry {made.entry:,} takes the ledger's time back from {for_people(made.time_before)}"
+        f" to {for_people(made.time)}.",
         *([f"It also raises the ledger to level {made.raised_to}."] if made.raised_to else []),
         f"Entries {made.first_entry:,} to {made.entry - 1:,} keep their wrong dates. Their authors should check them.",
     )
@@ -43,5 +44,6 @@ def accept(
     from gateway.engine.clock import accept_clock
     from gateway.engine.home import Home
 
-    time = format_time(accept_clock(Home.load(home).path))
-    report(as_json, {"time": time}, f"The gateway in {home} now believes this host's clock, which says {time}.")
+    time = accept_clock(Home.load(home).path)
+    line = f"The gateway in {home} now believes this host's clock, which says {for_people(time)}."
+    report(as_json, {"time": format_time(time)}, line)
