@@ -1,6 +1,7 @@
 """Finds Officials' prices that are far from the suggestion, or from the quotes that the ledger holds."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from gateway.audit.findings import About, Findings
 from gateway.audit.steps import Step
@@ -42,35 +43,36 @@ class FarPrices:
     def finish(self) -> None:
         cases = defaultdict(list)
         for entry, ruling in self._held.values():
-            cases[ruling.event, "" if ruling.event else ruling.filing, ruling.trade.exchange].append((entry, ruling))
+            cases[ruling.event, ruling.filing, ruling.trade.exchange].append((entry, ruling))
         self._held.clear()
         for rulings in cases.values():
             given = [(_lookup(each), _price(each), suggestion_in(each.price_source)) for _, each in rulings]
-            source = self._source([ruling for _, ruling in rulings])
-            far = {(each.series, each.time, each.given): each for each in far_prices(given, [source], ORDINARY)}
+            sources = self._sources([ruling for _, ruling in rulings])
+            far = {(each.series, each.time, each.given): each for each in far_prices(given, sources, ORDINARY)}
             for entry, ruling in rulings:
                 if found := far.get((*_lookup(ruling), _price(ruling))):
                     about = About(ruling.trade.exchange, ruling.event, name_of(ruling.trade).trade_date)
                     message = f"{found.message} It was set by {ruling.price_source.official}."
                     self._findings.add("price_far_from_market", about, entry, message)
 
-    def _source(self, rulings: list[Ruling]) -> Source:
-        """The quotes that they were ruled on."""
+    def _sources(self, rulings: list[Ruling]) -> Iterator[Source]:
+        """The quotes that they were ruled on: the event's, the filing's, or else those in the rulings themselves."""
         first = rulings[0]
-        if not (first.event or first.filing):
-            own = [(each.trade.series, quote) for each in rulings if (quote := decode_ruling(each).quote)]
-            return lambda *_: QuoteColumns.of(own)
-        request = ListQuotesRequest(event=first.event) if first.event else ListQuotesRequest(filing=first.filing)
-        if first.event and (
-            period := period_of(first.trade.time, agreed_periods(load_event(self._state, first.event)))
-        ):
-            request.exchange = period.quotes_from
+        if first.event:
+            period = period_of(first.trade.time, agreed_periods(load_event(self._state, first.event)))
+            yield self._held_for(
+                first, ListQuotesRequest(event=first.event, exchange=period.quotes_from if period else "")
+            )
+        if first.filing:
+            yield self._held_for(first, ListQuotesRequest(filing=first.filing))
+        own = [(each.trade.series, quote) for each in rulings if (quote := decode_ruling(each).quote)]
+        yield lambda *_: QuoteColumns.of(own)
 
+    def _held_for(self, ruling: Ruling, request: ListQuotesRequest) -> Source:
         def fetch(roots: set[str], start: Nanos, end: Nanos) -> QuoteColumns:
             request.start, request.end = start, end
-            return quotes_near(
-                self._state, Participant(name=first.trade.exchange, role=Role.ROLE_EXCHANGE), request, roots
-            )
+            exchange = Participant(name=ruling.trade.exchange, role=Role.ROLE_EXCHANGE)
+            return quotes_near(self._state, exchange, request, roots)
 
         return fetch
 

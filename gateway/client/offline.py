@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gateway.advice.warnings import Warnings
 from gateway.advice.weigh import Scales
+from gateway.client.suggestions import far_findings
 from gateway.errors import BadInput
 from gateway.files.circumstances import read_circumstances
 from gateway.files.doubts import Doubt
@@ -98,7 +99,11 @@ def review_files(
         rulings = evidence.judged(judge, law)
         if prices is not None:
             rulings = replace(evidence, trades=with_prices(prices, rulings, options, provider)).judged(judge, law)
-        return Reviewed(rulings, scales.rulings(rulings, evidence.quotes))
+        warnings = scales.rulings(rulings, evidence.quotes)
+        if prices is not None:
+            far = far_findings(rulings, evidence.quotes, circumstances)
+            warnings = replace(warnings, findings=[*warnings.findings, *far])
+        return Reviewed(rulings, warnings)
 
     try:
         return {name: under(version) for name, version in versions.items()}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from gateway.caution import Caution
 from gateway.client.client import Client
 from gateway.client.events import Events
 from gateway.client.market_prices import MarketPrices, all_agree, periods_to_price
@@ -50,9 +51,9 @@ class RulingRun(NamedTuple):
     disagreements: list[Disagreement]
     far: Sequence[FarPrice] = ()
 
-    def warnings(self) -> list[list[dict[str, str]]]:
+    def warnings(self) -> list[list[Caution]]:
         """For each of `rulings`, any that its price is far from the market."""
-        far = {(each.series, each.time): [{"reason": each.reason, "message": each.message}] for each in self.far}
+        far = {(each.series, each.time): [each.caution] for each in self.far}
         rulings = (each.ruling for each in self.rulings)
         return [far.get((r.trade.series, r.lookup_time), []) if r.HasField("price_source") else [] for r in rulings]
 

@@ -40,10 +40,10 @@ def held(client: Client, *, event: str = "", exchange: str = "", filing: str = "
 def in_file(path: Path | str | None, options: ReadOptions) -> list[Source]:
     if path is None:
         return []
+    from gateway.files.needs import WholeClasses
     from gateway.files.quotes import read_quotes
 
-    quotes = read_quotes(path, options)
-    return [lambda *_: quotes]
+    return [lambda roots, *_: read_quotes(path, options, WholeClasses([root.ljust(6) for root in roots]))]
 
 
 def underlying(client: Client) -> Circumstances:

@@ -17,7 +17,7 @@ from gateway.rules.trade import Trade
 # Kept at each end of a stretch that no ruling looks into. A ruling needs one, and people are shown five.
 NEIGHBOURS = 5
 
-_WHOLE_SYMBOL, _BEFORE_THE_STRIKE = 21, 13
+_WHOLE_SYMBOL, _BEFORE_THE_STRIKE, _ROOT = 21, 13, 6
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,14 @@ class Needs:
         ends = np.column_stack([time[opens] - reach, time[closes] + reach]).ravel()
         times = np.unique(ends)
         return times, number[opens].repeat(2) * (len(times) + 1) + np.searchsorted(times, ends, "right")
+
+
+class WholeClasses(Needs):
+    """The same for every series of those roots, as a suggested price rests on its neighbours."""
+
+    @property
+    def _width(self) -> int:
+        return _ROOT
 
 
 def _reach(law: Law) -> Nanos:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from gateway.caution import Caution
 from gateway.rules.prices import DOLLAR, Price, dollars
 from gateway.rules.times import MINUTE, Nanos, for_people
 
@@ -24,6 +25,10 @@ class FarPrice(NamedTuple):
     # Scripts rely on it: price_far_from_suggestion or price_far_from_quotes.
     reason: str
     message: str
+
+    @property
+    def caution(self) -> Caution:
+        return Caution(reason=self.reason, message=self.message)
 
 
 # Hears of them before anything is recorded, and raises to stop that.

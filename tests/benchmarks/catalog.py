@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.benchmarks import appends, audits, busts, commands, events, large_files, writes
+from tests.benchmarks import appends, audits, busts, commands, events, large_files, suggestions, writes
 from tests.benchmarks.results import Line, Missing, Result
 
 
@@ -26,6 +26,7 @@ BENCHMARKS = {
     "review": Benchmark(commands.review, [commands.REVIEW_EVENT, commands.REVIEW_OBVIOUS], 2),
     "stream": Benchmark(large_files.stream, large_files.STREAMED, 3),
     "opra": Benchmark(large_files.ten_times, [large_files.TEN_TIMES, large_files.SCAN], 1),
+    "suggest": Benchmark(suggestions.suggest, [suggestions.SUGGEST], 3),
     "sqlite": Benchmark(appends.on_sqlite, [appends.SQLITE], 3),
     "postgresql": Benchmark(appends.on_postgresql, [appends.POSTGRESQL], 3),
     "pymerkle": Benchmark(appends.against_pymerkle, [appends.BULK, appends.SINGLE, appends.PROOFS], 3),

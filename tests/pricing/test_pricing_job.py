@@ -12,6 +12,7 @@ from gateway.client.claims import OpenClaims
 from gateway.client.desk import Desk
 from gateway.client.filing_prices import filing_worksheet
 from gateway.client.market_prices import MarketPrices
+from gateway.client.offline import review_files
 from gateway.client.prices import Prices
 from gateway.client.worksheets import write_worksheet
 from gateway.errors import BadInput
@@ -235,6 +236,12 @@ def test_suggest_writes_a_worksheet_that_review_uses_only_where_it_is_accepted(t
     fill(sheet, {"accept": "true"}, {"accept": "false"})
     rulings = errata_json("review", *files, "--ground", "sme", "--prices", sheet)
     assert [row["theoretical_price"] for row in rulings] == [rows[0]["suggested_bid"], None, None]
+    fill(sheet, {}, {"official_price": "72.00"})
+    (reviewed,) = review_files(trades, Ground.SME, file, periods=[PERIOD], prices=sheet).values()
+    far = [
+        (each.caution["reason"], each.places) for each in reviewed.warnings.findings if "far" in each.caution["reason"]
+    ]
+    assert far == [("price_far_from_suggestion", [1])]
     fill(sheet, {"official_price": "1.00"}, {}, {"accept": "true"})
     with pytest.raises(BadInput, match=r"(?s)gives another price too.*has no suggestion"):
         read_prices(sheet)

@@ -23,7 +23,7 @@ from gateway.v1 import ruling_pb2
 from gateway.v1.ground_pb2 import Ground
 from gateway.wire.entries import EXCHANGES
 from gateway.wire.events import position_of
-from gateway.wire.official_prices import price_fields
+from gateway.wire.official_prices import price_fields, suggestion_fields
 from gateway.workflows.desk.claims import OUTLIVE_AN_EVENT
 from gateway.workflows.events.change import agreed_periods, load_event
 from gateway.workflows.events.prices import Lookup, prices_of
@@ -88,6 +88,7 @@ class Terms:
         source = ruling_pb2.PriceSource(
             official=official, basis=price.basis, entry=row.entry, two_sided=price.HasField("market")
         )
+        source.MergeFrom(ruling_pb2.PriceSource(provider_priced=price.provider_priced, **suggestion_fields(price)))
         return review.rule(trade._replace(**price_fields(price.price, price, price.provider_priced))), source
 
     def _book(self, binding: Binding) -> QuoteBook:
