@@ -26,6 +26,7 @@ from gateway.rules.series import Series
 from gateway.rules.terms import Period, ReferenceTime
 from gateway.rules.times import MINUTE, SECOND
 from gateway.rules.trade import Side
+from gateway.store.shelf import Shelf
 from gateway.v1.event_pb2 import OfficialPrice
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.official_prices import origin_of
@@ -121,7 +122,10 @@ def test_one_exchange_prices_for_seven_before_terms_are_agreed_and_all_rule_alik
     assert findings(market) == []
 
 
-def test_roots_are_divided_and_private_fields_show_only_on_an_exchanges_own_worksheet(market):
+def test_roots_are_divided_and_private_fields_show_only_on_an_exchanges_own_worksheet(market, monkeypatch):
+    # As a large book is, these are kept on disk and sent in several pages.
+    monkeypatch.setattr(Shelf, "_index", lambda *_: None)
+    monkeypatch.setattr(quotes, "QUOTES_PER_PAGE", 7)
     private = sale("ARCO", call(80), opening=True)
     trades = [sale(name, series) for name in ("XCBO", "C2OX") for series in WIDE]
     event = proposed(market, [*trades, private, sale("ARCO", call(55, "DEF"))])
@@ -148,6 +152,7 @@ def test_roots_are_divided_and_private_fields_show_only_on_an_exchanges_own_work
     assert (line.taken_by, line.need.traded_on) == ("ARCO", ("ARCO", "C2OX", "XCBO"))
     plot = line.plot()
     assert [each.ask for each in plot.quotes] == [_GOOD[call(55, "DEF")].ask, 300_000]
+    assert len(line.pricer.book) == len(QUOTES.time) // 2 - 1
     assert {call(50, "DEF"), call(60, "DEF")} < {each.series for each in plot.neighbours}
 
     Prices(market["XCBO"], event).set(

@@ -1,7 +1,8 @@
 """The quoted prices of whole classes around some look-up times, from which a caller works out suggestions."""
 
 from bisect import bisect_left
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -23,32 +24,43 @@ from gateway.workflows.state import State
 
 # Few enough to fit a reply even if each is of another series.
 QUOTES_PER_PAGE = 50_000
+_ALL = range(2**62)
 
 
 @answers(pb.ListQuotesRequest, Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
 def list_quotes(state: State, caller: Participant, request: pb.ListQuotesRequest) -> pb.ListQuotesResponse:
     roots, first = set(accept_roots(request.roots)), position_after(request.page_token) + 1
-    found = quotes_near(state, caller, request, roots)
-    page = found.take(slice(first, first + QUOTES_PER_PAGE))
-    return pb.ListQuotesResponse(
-        quotes=encode_quotes(page), next_page_token=next_token(range(first, len(found)), len(page))
-    )
+    found = quotes_near(state, caller, request, roots, range(first, first + QUOTES_PER_PAGE + 1))
+    page = found.take(slice(QUOTES_PER_PAGE))
+    token = next_token(range(first, first + len(found)), len(page))
+    return pb.ListQuotesResponse(quotes=encode_quotes(page), next_page_token=token)
 
 
-def quotes_near(state: State, caller: Participant, of: pb.ListQuotesRequest, roots: Collection[str]) -> QuoteColumns:
+def quotes_near(
+    state: State, caller: Participant, of: pb.ListQuotesRequest, roots: Collection[str], places: range = _ALL
+) -> QuoteColumns:
+    """In order of series and time, and only those at `places` in that order."""
     if of.filing:
         filing = load_filing(state, caller, of.filing)
         book = desk_quotes.quote_book(state, filing.exchange, filing.batch_ids)
     else:
         load_event(state, of.event)
         book = event_quotes.quote_book(state, of.event, of.exchange or caller.name, caller.name)
-    names = sorted(name for name in book.columns.series.dictionary if root_of(name) in roots)
-    rows = [np.empty(0, np.intp), *(_rows(book, name, of.start, of.end) for name in names)]
-    return book.columns.without_firms().take(np.concatenate(rows))
+    # A book that is kept on disk has no columns.
+    listed = book.columns.series.dictionary or chain.from_iterable(map(book.series_of, roots))
+    runs, seen = [], 0
+    for name in sorted(name for name in listed if root_of(name) in roots):
+        for rows in _rows(book, name, of.start, of.end) if seen < places.stop else ():
+            runs.append((name, rows[max(places.start - seen, 0) : max(places.stop - seen, 0)]))
+            seen += len(rows)
+    if len(book.columns):
+        return book.columns.without_firms().take(np.fromiter(chain.from_iterable(rows for _, rows in runs), np.intp))
+    return QuoteColumns.of([(name, book.quote(row)) for name, rows in runs for row in rows]).without_firms()
 
 
-def _rows(book: QuoteBook, series: str, start: Nanos, end: Nanos) -> np.ndarray:
-    before, during = book.rows(series, TIME_MIN, start), book.rows(series, start, end)
+def _rows(book: QuoteBook, series: str, start: Nanos, end: Nanos) -> tuple[Sequence[int], Sequence[int]]:
+    """The last few before the start, with each exchange's last; and those from then to the end."""
+    before = book.rows(series, TIME_MIN, start)
     places = ((rows, bisect_left(rows, before.stop)) for rows in book.rows_by_exchange(series).values())
-    earlier = sorted({*before[-NEARBY_QUOTES:], *(rows[place - 1] for rows, place in places if place)})
-    return np.concatenate([np.array(earlier, np.intp), np.arange(during.start, during.stop)])
+    earlier = {*before[-NEARBY_QUOTES:], *(rows[place - 1] for rows, place in places if place)}
+    return sorted(earlier), book.rows(series, start, end)
