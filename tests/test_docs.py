@@ -31,6 +31,7 @@ def top_commands():
 
 
 def faults_in(line):
+    line = re.sub(r'"[^"]*"', "TEXT", line)
     words, commands, options = line.split(), top_commands(), ["--version", "--install-completion"]
     while commands and words and re.fullmatch(r"[a-z][a-z-]*", words[0]):
         if (command := commands.get(name := words.pop(0))) is None:

@@ -2,7 +2,6 @@
 
 import pytest
 
-from gateway.cli.desk import viewing
 from gateway.client.prices import WORKSHEET_COLUMNS
 from gateway.files import fills, prices, quotes, trades
 from gateway.files.circumstances import KINDS
@@ -23,7 +22,7 @@ def every(layout):
 COLUMNS = {
     "Trades": lambda: every(trades._layout()),
     "Quotes": lambda: every(quotes._LAYOUT),
-    "Prices": lambda: {*every(prices._LAYOUT), *WORKSHEET_COLUMNS, *viewing._WORKSHEET},
+    "Prices": lambda: {*every(prices._LAYOUT), *WORKSHEET_COLUMNS},
     "Your own rulings": lambda: every(layout_of(Stated)),
     "Routed fills": lambda: every(layout_of(RoutedFill)),
     "A router's fills": lambda: every(fills._LAYOUT),
