@@ -19,13 +19,13 @@ def read_evidence(
     trades: Files,
     quotes: Files | None,
     options: ReadOptions,
-    ground: Ground,
+    ground: Ground | None = None,
     periods: Sequence[Period] = (),
     law: Law = SHIPPED,
 ) -> Evidence:
     """With no file of quotes, each trade must have its own beside it.
 
-    It may hold only the quotes that a review on `ground`, with those `periods`, can look at.
+    Given a `ground`, it may hold only the quotes that such a review, with those `periods`, can look at.
     """
     if quotes is None:
         return Evidence(*read_quoted_trades(trades, options))
@@ -43,12 +43,12 @@ def read_evidence(
                 if spare
                 else Needs.to_judge(reading.result(), ground, periods, law)
             )
-            parts = quote_parts(quotes, options, early)
+            parts = quote_parts(quotes, options, early if ground else None)
             ahead = [next(parts)]
         finally:
             # A fault in the trades is told first.
             executions = reading.result()
-    needs = Needs.to_judge(executions, ground, periods, law)
+    needs = Needs.to_judge(executions, ground, periods, law) if ground else None
     book = QuoteBook(gathered(chain(ahead, parts), named(quotes), options, needs))
     warn_of_unquoted({trade.series for trade in executions}.difference(book.columns.series.dictionary), quotes, options)
     return Evidence(executions, book)

@@ -35,7 +35,7 @@ class Needs:
 
     @staticmethod
     def to_judge(
-        trades: Sequence[Trade], ground: Ground, periods: Sequence[Period] = (), law: Law = SHIPPED
+        trades: Sequence[Trade], ground: Ground | None, periods: Sequence[Period] = (), law: Law = SHIPPED
     ) -> "Needs":
         return Needs({trade.series for trade in trades}, ground, trades, periods, law)
 

@@ -13,6 +13,7 @@ from gateway.files.cells.words import guarded, is_nothing, read_exchange, read_t
 from gateway.files.columns.coded import Coded
 from gateway.files.columns.header import Header
 from gateway.files.columns.markets import UNKNOWN_CONDITION, market_columns
+from gateway.files.columns.markets import price_column as price_column
 from gateway.files.columns.parts import sheets
 from gateway.files.columns.series import series_column
 from gateway.files.columns.sheet import Sheet

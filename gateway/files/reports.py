@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from gateway.errors import BadInput
@@ -85,18 +85,17 @@ class Settlement:
                 more = f" (and {len(lost) - 1:,} more)" if len(lost) > 1 else ""
                 header.warn(f"row {min(lost)}{more} cancels or corrects a trade that is not among those read")
 
-    def _once_each(self, reports: list[Report]) -> Iterator[Report]:
-        seen: set[Hashable] = set()
-        for report in reports:
-            header = self._headers[report.file]
-            has_id = "trade_id" in header.places
-            if header.vendor.drops_repeats and (has_id or report.sequence):
-                key = report.trade[0 if has_id else 1 : 6], report.conditions, report.sequence
-                if key in seen:
-                    self._counts[report.file, _REPEATED] += 1
-                    continue
-                seen.add(key)
-            yield report
+    def _once_each(self, reports: list[Report]) -> Iterable[Report]:
+        """A drop copy may report each side under one id, and then each has its own order's limit."""
+        kept: dict[Hashable, Report] = {}
+        for place, report in enumerate(reports):
+            trade, has_id = report.trade, "trade_id" in self._names(report)
+            may_repeat = self._headers[report.file].vendor.drops_repeats and (has_id or report.sequence)
+            key = (trade[0 if has_id else 1 : 8], report.conditions, report.sequence) if may_repeat else place
+            if (first := kept.setdefault(key, report)) is not report:
+                self._counts[report.file, _REPEATED] += 1
+                kept[key] = first._replace(trade=_overlaid(trade, first.trade))
+        return kept.values()
 
     def _amended(self, reports: list[Report]) -> list[Report]:
         """Corrections and then cancels, each in the order of their times, since a file need not be in order."""
@@ -203,10 +202,14 @@ def _may_amend(amendment: Report, target: Report, by_id: bool) -> bool:
     return its_day == day and its.time <= ours.time
 
 
+def _overlaid(under: Trade, over: Trade) -> Trade:
+    defaults = Trade._field_defaults
+    return under._replace(**{name: value for name, value in over._asdict().items() if value != defaults.get(name)})
+
+
 def _corrected(trade: Trade, correction: Trade) -> Trade:
     """It keeps its id and its time, since a correction bears the time at which it was made."""
-    given = {name: value for name, value in correction._asdict().items() if value != Trade._field_defaults.get(name)}
-    return trade._replace(**given)._replace(trade_id=trade.trade_id, time=trade.time)
+    return _overlaid(trade, correction)._replace(trade_id=trade.trade_id, time=trade.time)
 
 
 def _versions_as_corrections(reports: list[Report]) -> Iterator[Report]:

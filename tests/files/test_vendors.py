@@ -140,6 +140,8 @@ def test_a_quote_that_is_not_firm_is_no_market(saved, condition, market, doubts)
         (ours("condition", "C"), ["T0"], ["unknown_condition"]),
         (ours("transactionType,origTradeID", "ExchTrade,", "ExchTrade,", "TradeCancel,T0"), ["T1"], []),
         (ours("remark", "", "cancelled by desk"), ["T0", "T1"], ["unread_column"]),
+        (ours("how", "", "Floor"), ["T0", "T1"], ["unread_column"]),
+        (fix("35=8|17=A|150=F|31=1|32=5", "35=8|17=B|150=F|167=CS|31=1|32=500"), ["A"], []),
         (ours("capacity", "C"), ["T0"], ["unread_column"]),
         (fix("35=8|17=A|150=F|31=1|32=5", "35=8|43=Y|17=A|150=F|31=1|32=5"), ["A"], []),
         (fix("35=8|17=A|150=2|31=1|32=5", "35=8|17=B|150=4|20=1|19=A"), [], []),
@@ -162,6 +164,12 @@ def test_a_correction_keeps_its_trades_id_time_and_limit(saved):
     assert heard.notes[-1].endswith("applied 1 correction")
 
 
+def test_both_sides_under_one_id_are_one_trade_with_both_limits(saved):
+    log = fix("35=8|17=A|150=F|31=9|32=5|54=1|44=9.5", "35=8|17=A|150=F|31=9|32=5|54=2|44=8")
+    (trade,) = read_trades(saved(log), Heard().options)
+    assert (trade.buyer_limit, trade.seller_limit) == (95_000, 80_000)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -176,6 +184,10 @@ def test_a_correction_keeps_its_trades_id_time_and_limit(saved):
 def test_refusals(saved, text, cause):
     with pytest.raises(BadInput, match=cause):
         read_trades(saved(text), Heard().options)
+
+
+def test_a_total_may_be_labelled_in_a_column_that_is_not_read(saved):
+    assert len(read_trades(saved(ONE_TRADE["Databento trades"] + "Total,,,,,6,,,,,\n"), Heard().options)) == 1
 
 
 def test_a_days_volume_gives_way_and_rows_of_units_and_totals_are_skipped(saved):

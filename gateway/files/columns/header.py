@@ -33,7 +33,8 @@ _WEIGHTY = {
     ),
     "quotes": re.compile("cond(?<!second)|halt|status|state$|indicative|isfirm|nonfirm|^firm|zone|^tz|scale|interval"),
 }
-_UNDOING = re.compile(r"cancel|canc$|cncl|cxl|bust|void|correct", re.IGNORECASE)
+# Cells that would, under any heading.
+_TELLING = re.compile(r"(?i)cancel|bust|void|correct|halt|non.?firm|(?:canc|cncl|cxl|late|oseq|floor|complex|spread)$")
 _OTHER_UNITS = re.compile(r"cents|pennies|ticks|x10+|1e[0-9]", re.IGNORECASE)
 
 
@@ -83,7 +84,7 @@ class Header:
         weighty = _WEIGHTY.get(self.layout.kind)
         if weighty and not all(map(is_nothing, texts)):
             is_misspelt = near and near not in self.layout.unused and near not in self.layout.required
-            if is_misspelt or weighty.search(squeezed(heading)) or any(map(_UNDOING.match, texts)):
+            if is_misspelt or weighty.search(squeezed(heading)) or any(map(_TELLING.match, texts)):
                 advice = "It could change a ruling: rename it, or say what it is in a --mapping."
                 self.doubt(Reason.UNREAD_COLUMN, f"The {message}{'' if near else '.'} {advice}")
                 return

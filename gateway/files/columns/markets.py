@@ -25,7 +25,7 @@ def market_columns(sheet: Sheet) -> tuple[Column, Column, NDArray[np.bool_]]:
         own = Condition.BID_NOT_FIRM | Condition.ASK_NOT_FIRM if name in of_both else _SIDES[name[:3]]
         meant = [each | own if each & Condition.NOT_FIRM else each for each in found.values]
         conditions |= np.array(meant, np.int32)[found.codes]
-    bid, ask = (_prices(sheet, side) for side in _SIDES)
+    bid, ask = (price_column(sheet, side) for side in _SIDES)
     for prices, not_firm in zip((bid, ask), _SIDES.values(), strict=True):
         if (is_void := conditions & int(not_firm | Condition.HALTED) != 0).any():
             sheet.header.note("quotes that were halted or not firm are no market")
@@ -33,6 +33,7 @@ def market_columns(sheet: Sheet) -> tuple[Column, Column, NDArray[np.bool_]]:
     return bid, ask, conditions & int(Condition.UNKNOWN) != 0
 
 
-def _prices(sheet: Sheet, name: str) -> Column:
+def price_column(sheet: Sheet, name: str) -> Column:
+    """One side of the quotes, with 0 where there is none."""
     prices = sheet.parse(name, lambda text: 0 if is_nothing(text) else read_price(text, sheet.mark), 0)
     return np.array(prices.values, np.int64)[prices.codes]

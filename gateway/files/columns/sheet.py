@@ -49,7 +49,7 @@ class Sheet:
         self.rows, self.skipped = grid.rows, grid.skipped
         self._check_short_rows(grid, places)
         self._drop_filler()
-        self._drop_labels()
+        self._drop_labels(grid)
         for name in self.vendor.values.keys() - places.keys():
             self._columns[name] = pl.repeat(None, len(self), dtype=pl.String, eager=True)
         prices = (text for name in (*layout.prices, "strike") if name in self for text in self.texts(name).values)
@@ -186,7 +186,7 @@ class Sheet:
             self._texts.clear()
             self.keep(~filler)
 
-    def _drop_labels(self) -> None:
+    def _drop_labels(self, grid: Grid) -> None:
         """A row of units under the header, and rows of totals. Neither has a time."""
         key = "series" if "series" in self else "root"
         if not self.layout.kind or "time" not in self or key not in self or not len(self):
@@ -196,7 +196,7 @@ class Sheet:
         for place in {0, *unnamed[:_LABELS_MAX].tolist()}:
             if re.search("[0-9]{2}", str(self._columns["time"].slice(place, 1).cast(pl.String).item())):
                 continue
-            cells = [str(column[place] or "").strip() for column in self._columns.values()]
+            cells = [str(cell or "").strip() for cell in grid.cells.row(int(np.argmax(grid.rows == self.rows[place])))]
             if any(map(_TOTAL.fullmatch, cells)):
                 self.header.note(f"row {self.rows[place]} holds totals, and is skipped")
             elif self.rows[place] == self.header.first_row and not re.search("[0-9]", "".join(cells)):

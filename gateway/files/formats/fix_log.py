@@ -71,6 +71,9 @@ def _report(fields: list[str]) -> list[str | None] | None:
         return None
     if tags["35"] == "UCC" and tags.get("20") not in ("1", "2"):
         raise ValueError("it is a trade's cancel or correction, but tag 20 does not say which")
+    if tags.get("167") in ("CS", "FUT"):
+        # A stock or a future, as of a hedge: it is given the type of a report that is no trade.
+        tags |= {"150": "I", "20": "3"}
     if len(tags.get("200", "")) == 6:
         tags["200"] = tags["200"] + tags["205"].zfill(2) if "205" in tags else f"{tags['200']} with no day"
     if tags.get("461", "")[:2] in ("OC", "OP"):
