@@ -72,6 +72,8 @@ def of_feed(prints: Prints, lookups: Lookups, book: QuoteBook, feed: Feed) -> Fo
         own_unit = SECOND
     cut = (lookups.time == prints.time) & (lookups.time % own_unit == 0)
     units = np.maximum(np.where(cut, own_unit, 1), np.where(lookups.time % feed.unit == 0, 1, feed.unit))
+    # A quote that was given beside its trade is filed as of the nanosecond before it, and its order is known.
+    units[lookups.time - lookups.quote_time == 1] = 1
     for unit, name in _UNITS.items():
         message = (
             f"Times are cut to the {name}, and the quote changed within the {name} of the look-up, so it is not known "

@@ -1,8 +1,11 @@
 """What the trades alone show to be wrong: their times, their multipliers, and rows that come twice."""
 
-from collections import Counter
+import re
+from collections import defaultdict
 from datetime import date, time
 from functools import lru_cache
+from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,9 +24,9 @@ OUTSIDE_SESSION = Caution(
 AFTER_EXPIRY = Caution(
     reason="after_expiry", message="The trade is dated after its series expired. Check the order of dates."
 )
-DOUBLED = Caution(
+REPEATED = Caution(
     reason="repeated_rows",
-    message="Nearly every trade comes twice, under two ids. The file may hold two copies, or a row for each side.",
+    message="Another row is just like it, and both are counted. Downloads may overlap, or each side may have a row.",
 )
 
 # Some classes close 15 minutes late. Cboe's curb session ends an hour after the close.
@@ -33,13 +36,16 @@ _ROUND_THE_CLOCK = ("SPX", "XSP", "VIX", "RUT", "MRUT", "SPEQ", "MGTN", "CBTX", 
 _HOLIDAY_CLOSE = time(11, 30)
 # NANOS, the minis of 2013 and the jumbo SPY.
 _MULTIPLIERS = {"NANOS": 1, **dict.fromkeys(("AAPL7", "AMZN7", "GLD7", "GOOG7", "GOOGL7", "SPY7"), 10), "SPYJ": 1000}
+_PRINT = attrgetter("exchange", "series", "time", "price", "quantity", "buyer_firm", "seller_firm")
+# As a reader names a trade that has no id.
+_NAMED_BY_ROW = re.compile(r"(file-[0-9]+-)?row-[0-9]+")
 
 
 def of_trades(prints: Prints) -> Found:
     yield OUTSIDE_SESSION, _outside_session(prints)
     yield AFTER_EXPIRY, _after_expiry(prints)
     yield from _odd_multipliers(prints)
-    yield DOUBLED, _doubled(prints)
+    yield REPEATED, _repeated(prints)
 
 
 def _outside_session(prints: Prints) -> Mask:
@@ -97,13 +103,20 @@ def _odd_multipliers(prints: Prints) -> Found:
         yield Caution(reason="odd_multiplier", message=message), prints.among(wrong)
 
 
-def _doubled(prints: Prints) -> Mask:
-    """One order often makes several like trades, so a few twins are no sign of anything."""
-    times = np.sort(prints.time)
-    if np.count_nonzero(times[1:] == times[:-1]) < 0.45 * len(times):
-        return prints.among(())
-    alike = [(t.exchange, t.series, t.time, t.price, t.quantity, t.buyer_firm, t.seller_firm) for t in prints.trades]
-    counts = Counter(alike)
-    paired = np.array([counts[each] % 2 == 0 for each in alike], np.bool_)
-    twice = 2 * sum(count == 2 for count in counts.values())
-    return paired & (paired.sum() >= 0.9 * len(alike) and twice >= len(alike) / 2)
+def _repeated(prints: Prints) -> Mask:
+    """One order often makes several like trades at once, so a few twins side by side are no sign of anything."""
+    mixed = prints.time + (prints.price << 20) + (prints.codes << 40)
+    ordered = np.sort(mixed)
+    alike = defaultdict(list)
+    for place in np.flatnonzero(np.isin(mixed, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+        alike[_PRINT(prints.trades[place])].append(place)
+    groups, count = [places for places in alike.values() if len(places) > 1], len(prints.trades)
+    pairs = [places for places in groups if len(places) % 2 == 0]
+    if sum(map(len, pairs)) >= 0.9 * count and sum(len(places) == 2 for places in pairs) >= count / 4:
+        return prints.among(chain.from_iterable(pairs))
+    unnamed = [places for places in groups if _NAMED_BY_ROW.fullmatch(prints.trades[places[0]].trade_id)]
+    if sum(map(len, unnamed)) < 0.4 * count:
+        # Where two downloads overlap, other times lie between the twins.
+        changes = np.cumsum(np.diff(prints.time, prepend=0) != 0)
+        unnamed = [places for places in unnamed if changes[places[0]] != changes[places[-1]]]
+    return prints.among(chain.from_iterable(unnamed))

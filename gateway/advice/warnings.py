@@ -1,6 +1,6 @@
 """The warnings on some trades or rulings: each one's own, and all of them summed up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -84,14 +84,13 @@ class Warnings:
         return f"{count:,} of {counted(self.trades, 'trade')}: {message} {which} {finding.example}."
 
 
-def interleaved(parts: Sequence[Warnings]) -> Warnings:
-    """For the same trades under several rulebooks, with each trade's rulings one after another."""
-    findings = [
-        each._replace(places=[place * len(parts) + turn for place in each.places])
-        for turn, part in enumerate(parts)
-        for each in part.findings
-    ]
-    return Warnings(sum(part.trades for part in parts), findings)
+def joined(parts: Iterable[tuple[Sequence[int], Warnings]]) -> Warnings:
+    """Of rulings that were weighed in parts. Each part comes with its rulings' places in the whole."""
+    count, findings = 0, []
+    for places, part in parts:
+        count += part.trades
+        findings += [each._replace(places=[places[place] for place in each.places]) for each in part.findings]
+    return Warnings(count, findings)
 
 
 def quoted_at(quote_time: Nanos, lookup_time: Nanos) -> str:

@@ -17,7 +17,7 @@ from gateway.caution import Caution
 from gateway.files.doubts import Doubt, Reason, Span
 from gateway.files.options import ReadOptions
 from gateway.rules.evidence import NO_HISTORY
-from gateway.rules.quotes import Quote, QuoteBook
+from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns
 from gateway.rules.ruling import Ruling
 from gateway.rules.terms import Period
 from gateway.rules.times import for_people
@@ -70,8 +70,9 @@ class Scales:
         counted = ((caution, mask if caution is OUTSIDE_SESSION else mask & held) for caution, mask in found)
         return _gathered(prints, None, counted, doubts)
 
-    def unruled(self, trades: Sequence[Trade], book: QuoteBook | None, *, own_time: bool) -> Warnings:
+    def unruled(self, trades: Sequence[Trade], quotes: QuoteColumns | None, *, own_time: bool) -> Warnings:
         """Holds each trade against the quote before it. Without `own_time`, an event may yet agree on another."""
+        book = None if quotes is None else QuoteBook(quotes)
         if not trades:
             return self._quotes_alone(book)
         prints = Prints(trades)

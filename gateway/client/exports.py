@@ -1,5 +1,6 @@
 """What a program needs. Import these from gateway.client."""
 
+from gateway.advice.warnings import Warnings, WeakEvidence
 from gateway.client.appeals import Appeals
 from gateway.client.claims import OpenClaims
 from gateway.client.client import Client
@@ -10,6 +11,7 @@ from gateway.client.entries import Entries
 from gateway.client.errors import Forked, InDoubt, Refused
 from gateway.client.events import Events
 from gateway.client.facts import Closures, Facts
+from gateway.client.filing import to_file
 from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
@@ -21,6 +23,7 @@ from gateway.client.roster import Roster
 from gateway.client.rulings import Rulings
 from gateway.client.suggestions import suggest_files
 from gateway.client.telling import write_files
+from gateway.client.warnings import event_warnings, filing_warnings, to_share
 from gateway.client.watch import Watch
 from gateway.errors import BadInput, CheckFailed, ErrataError, Unreachable
 from gateway.files.options import ReadOptions
@@ -38,10 +41,10 @@ from gateway.wire.stated import RoutedFill, Stated
 
 __all__ = [
     "Adoptions", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures", "Corrections",
-    "Criteria", "Desk", "Entries", "ErrataError", "Events",
-    "Facts", "FollowUp", "Forked", "Ground", "InDoubt", "Linkage", "LinkageFilings", "MarketPrices",
-    "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions",
-    "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings", "Side", "Stated", "Trade", "Unreachable", "Watch",
-    "decimal", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
-    "review_files", "suggest_files", "write_files",
+    "Criteria", "Desk", "Entries", "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt",
+    "Linkage", "LinkageFilings", "MarketPrices", "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period",
+    "Prices", "Quote", "QuoteColumns", "ReadOptions", "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings",
+    "Side", "Stated", "Trade", "Unreachable", "Warnings", "Watch", "WeakEvidence", "decimal", "event_warnings",
+    "filing_warnings", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
+    "review_files", "suggest_files", "to_file", "to_share", "write_files",
 ]  # fmt: skip

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from gateway.advice.warnings import Warnings
+from gateway.advice.weigh import Scales
 from gateway.client.claims import trades_to_file
 from gateway.client.desk import Desk
 from gateway.client.facts import Facts
@@ -25,6 +27,7 @@ class ToFile(NamedTuple):
     quotes: QuoteColumns | None
     # How many a sweep of a halt left out.
     outside_halts: int = 0
+    warnings: Warnings = Warnings()
 
 
 def to_file(
@@ -39,19 +42,21 @@ def to_file(
     """The trades of a file, or one that is `typed`. With no file of quotes, any bid and ask beside them serve."""
     from gateway.client.typed import typed_trade
 
+    options = (scales := Scales()).listening(options)
     if bool(path) == bool(typed) or (typed and only):
         raise BadInput("give either --trades FILE, or one trade as trade_id=T1 series=... time=... and so on")
     if not path:
         trade, beside = typed_trade(desk.client.name, typed, options)
         if quotes and beside is not None:
             raise BadInput("give either --quotes, or bid and ask")
-        return ToFile([trade], quotes_to_file([trade], ground, quotes, options) if quotes else beside)
+        history = quotes_to_file([trade], ground, quotes, options) if quotes else beside
+        return ToFile([trade], history, 0, scales.unruled([trade], history, own_time=True))
     given = trades_to_file(path, ground, only, options)
     trades = _inside_halts(desk, given) if ground is Ground.HALT and not only else given
     history = quotes_to_file(trades, ground, quotes, options)
     if history is None and ground is not Ground.HALT:
         history = _quotes_beside(path, trades, options)
-    return ToFile(trades, history, len(given) - len(trades))
+    return ToFile(trades, history, len(given) - len(trades), scales.unruled(trades, history, own_time=True))
 
 
 def _quotes_beside(path: Files, trades: Sequence[Trade], options: ReadOptions) -> QuoteColumns | None:
@@ -60,7 +65,7 @@ def _quotes_beside(path: Files, trades: Sequence[Trade], options: ReadOptions) -
     from gateway.files.trades import has_quotes, read_quoted_trades
 
     # They have been read once, and whatever there was to say of them is said. A pipe cannot be read again.
-    quiet = replace(options, warn=DEFAULTS.warn, note=DEFAULTS.note, doubt=None)
+    quiet = replace(options, warn=DEFAULTS.warn, note=DEFAULTS.note)
     names = [path] if isinstance(path, Path | str) else path
     if any(Path(name).is_fifo() for name in names) or not has_quotes(path, quiet):
         return None

@@ -24,9 +24,10 @@ _sym_db = _symbol_database.Default()
 
 from gateway.v1 import ground_pb2 as gateway_dot_v1_dot_ground__pb2
 from gateway.v1 import ruling_pb2 as gateway_dot_v1_dot_ruling__pb2
+from gateway.v1 import trade_pb2 as gateway_dot_v1_dot_trade__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgateway/v1/ruling_service.proto\x12\ngateway.v1\x1a\x17gateway/v1/ground.proto\x1a\x17gateway/v1/ruling.proto\"\xb0\x02\n\x12ListRulingsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12\x10\n\x08\x65xchange\x18\x03 \x01(\t\x12\x0e\n\x06series\x18\x04 \x01(\t\x12\x0c\n\x04root\x18\x05 \x01(\t\x12\x0c\n\x04\x66irm\x18\x06 \x01(\t\x12\x12\n\x05start\x18\x07 \x01(\x03H\x00\x88\x01\x01\x12\x10\n\x03\x65nd\x18\x08 \x01(\x03H\x01\x88\x01\x01\x12%\n\x08outcomes\x18\t \x03(\x0e\x32\x13.gateway.v1.Outcome\x12#\n\x07grounds\x18\n \x03(\x0e\x32\x12.gateway.v1.Ground\x12\x10\n\x08trade_id\x18\x0b \x01(\t\x12\x10\n\x08standing\x18\x0c \x01(\x08\x12\x11\n\tpage_size\x18\r \x01(\rB\x08\n\x06_startB\x06\n\x04_end\"X\n\x13ListRulingsResponse\x12(\n\x07rulings\x18\x01 \x03(\x0b\x32\x17.gateway.v1.RulingState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2_\n\rRulingService\x12N\n\x0bListRulings\x12\x1e.gateway.v1.ListRulingsRequest\x1a\x1f.gateway.v1.ListRulingsResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgateway/v1/ruling_service.proto\x12\ngateway.v1\x1a\x17gateway/v1/ground.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\"\xb0\x02\n\x12ListRulingsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12\x10\n\x08\x65xchange\x18\x03 \x01(\t\x12\x0e\n\x06series\x18\x04 \x01(\t\x12\x0c\n\x04root\x18\x05 \x01(\t\x12\x0c\n\x04\x66irm\x18\x06 \x01(\t\x12\x12\n\x05start\x18\x07 \x01(\x03H\x00\x88\x01\x01\x12\x10\n\x03\x65nd\x18\x08 \x01(\x03H\x01\x88\x01\x01\x12%\n\x08outcomes\x18\t \x03(\x0e\x32\x13.gateway.v1.Outcome\x12#\n\x07grounds\x18\n \x03(\x0e\x32\x12.gateway.v1.Ground\x12\x10\n\x08trade_id\x18\x0b \x01(\t\x12\x10\n\x08standing\x18\x0c \x01(\x08\x12\x11\n\tpage_size\x18\r \x01(\rB\x08\n\x06_startB\x06\n\x04_end\"X\n\x13ListRulingsResponse\x12(\n\x07rulings\x18\x01 \x03(\x0b\x32\x17.gateway.v1.RulingState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"{\n\x16GetQuotesAroundRequest\x12\r\n\x05\x65vent\x18\x01 \x01(\t\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x0e\n\x06\x66iling\x18\x03 \x01(\t\x12\x0e\n\x06series\x18\x04 \x03(\t\x12\r\n\x05times\x18\x05 \x03(\x03\x12\x11\n\twith_span\x18\x06 \x01(\x08\"\x8a\x01\n\x17GetQuotesAroundResponse\x12&\n\x06quotes\x18\x01 \x01(\x0b\x32\x16.gateway.v1.QuoteBatch\x12\r\n\x05\x63ount\x18\x02 \x01(\x04\x12\x12\n\x05\x66irst\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x11\n\x04last\x18\x04 \x01(\x03H\x01\x88\x01\x01\x42\x08\n\x06_firstB\x07\n\x05_last2\xbb\x01\n\rRulingService\x12N\n\x0bListRulings\x12\x1e.gateway.v1.ListRulingsRequest\x1a\x1f.gateway.v1.ListRulingsResponse\x12Z\n\x0fGetQuotesAround\x12\".gateway.v1.GetQuotesAroundRequest\x1a#.gateway.v1.GetQuotesAroundResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,10 +35,14 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.ruling_service_p
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
-  _globals['_LISTRULINGSREQUEST']._serialized_start=98
-  _globals['_LISTRULINGSREQUEST']._serialized_end=402
-  _globals['_LISTRULINGSRESPONSE']._serialized_start=404
-  _globals['_LISTRULINGSRESPONSE']._serialized_end=492
-  _globals['_RULINGSERVICE']._serialized_start=494
-  _globals['_RULINGSERVICE']._serialized_end=589
+  _globals['_LISTRULINGSREQUEST']._serialized_start=122
+  _globals['_LISTRULINGSREQUEST']._serialized_end=426
+  _globals['_LISTRULINGSRESPONSE']._serialized_start=428
+  _globals['_LISTRULINGSRESPONSE']._serialized_end=516
+  _globals['_GETQUOTESAROUNDREQUEST']._serialized_start=518
+  _globals['_GETQUOTESAROUNDREQUEST']._serialized_end=641
+  _globals['_GETQUOTESAROUNDRESPONSE']._serialized_start=644
+  _globals['_GETQUOTESAROUNDRESPONSE']._serialized_end=782
+  _globals['_RULINGSERVICE']._serialized_start=785
+  _globals['_RULINGSERVICE']._serialized_end=972
 # @@protoc_insertion_point(module_scope)

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from gateway.v1 import ground_pb2 as _ground_pb2
 from gateway.v1 import ruling_pb2 as _ruling_pb2
+from gateway.v1 import trade_pb2 as _trade_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
@@ -117,3 +118,82 @@ class ListRulingsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListRulingsResponse: _TypeAlias = ListRulingsResponse  # noqa: Y015
+
+@_typing.final
+class GetQuotesAroundRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    EXCHANGE_FIELD_NUMBER: _builtins.int
+    FILING_FIELD_NUMBER: _builtins.int
+    SERIES_FIELD_NUMBER: _builtins.int
+    TIMES_FIELD_NUMBER: _builtins.int
+    WITH_SPAN_FIELD_NUMBER: _builtins.int
+    event: _builtins.str
+    """An event and the exchange that shared the quotes, which is the caller if it is empty. Or else a filing."""
+    exchange: _builtins.str
+    filing: _builtins.str
+    with_span: _builtins.bool
+    """Asks for `first` and `last`."""
+    @_builtins.property
+    def series(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A series and a time for each look-up, and at most 5,000 of them."""
+
+    @_builtins.property
+    def times(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        event: _builtins.str = ...,
+        exchange: _builtins.str = ...,
+        filing: _builtins.str = ...,
+        series: _abc.Iterable[_builtins.str] | None = ...,
+        times: _abc.Iterable[_builtins.int] | None = ...,
+        with_span: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "exchange", b"exchange", "filing", b"filing", "series", b"series", "times", b"times", "with_span", b"with_span"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetQuotesAroundRequest: _TypeAlias = GetQuotesAroundRequest  # noqa: Y015
+
+@_typing.final
+class GetQuotesAroundResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUOTES_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    FIRST_FIELD_NUMBER: _builtins.int
+    LAST_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    """Of all the quotes that were shared or attached: how many, and the earliest and latest times."""
+    first: _builtins.int
+    last: _builtins.int
+    @_builtins.property
+    def quotes(self) -> _trade_pb2.QuoteBatch:
+        """Up to eight before each look-up and eight from it on, of whatever day. Each comes once."""
+
+    def __init__(
+        self,
+        *,
+        quotes: _trade_pb2.QuoteBatch | None = ...,
+        count: _builtins.int = ...,
+        first: _builtins.int | None = ...,
+        last: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first", b"_first", "_last", b"_last", "first", b"first", "last", b"last", "quotes", b"quotes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first", b"_first", "_last", b"_last", "count", b"count", "first", b"first", "last", b"last", "quotes", b"quotes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__first: _TypeAlias = _typing.Literal["first"]  # noqa: Y015
+    _WhichOneofArgType__first: _TypeAlias = _typing.Literal["_first", b"_first"]  # noqa: Y015
+    _WhichOneofReturnType__last: _TypeAlias = _typing.Literal["last"]  # noqa: Y015
+    _WhichOneofArgType__last: _TypeAlias = _typing.Literal["_last", b"_last"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first) -> _WhichOneofReturnType__first | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last) -> _WhichOneofReturnType__last | None: ...
+
+Global___GetQuotesAroundResponse: _TypeAlias = GetQuotesAroundResponse  # noqa: Y015

@@ -39,6 +39,11 @@ class RulingServiceStub:
                 request_serializer=gateway_dot_v1_dot_ruling__service__pb2.ListRulingsRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_ruling__service__pb2.ListRulingsResponse.FromString,
                 _registered_method=True)
+        self.GetQuotesAround = channel.unary_unary(
+                '/gateway.v1.RulingService/GetQuotesAround',
+                request_serializer=gateway_dot_v1_dot_ruling__service__pb2.GetQuotesAroundRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_ruling__service__pb2.GetQuotesAroundResponse.FromString,
+                _registered_method=True)
 
 
 class RulingServiceServicer:
@@ -51,6 +56,13 @@ class RulingServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetQuotesAround(self, request, context):
+        """The quoted prices, without firms, on each side of rulings' look-up times. Callers work out warnings from them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_RulingServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -58,6 +70,11 @@ def add_RulingServiceServicer_to_server(servicer, server):
                     servicer.ListRulings,
                     request_deserializer=gateway_dot_v1_dot_ruling__service__pb2.ListRulingsRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_ruling__service__pb2.ListRulingsResponse.SerializeToString,
+            ),
+            'GetQuotesAround': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetQuotesAround,
+                    request_deserializer=gateway_dot_v1_dot_ruling__service__pb2.GetQuotesAroundRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_ruling__service__pb2.GetQuotesAroundResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -87,6 +104,33 @@ class RulingService:
             '/gateway.v1.RulingService/ListRulings',
             gateway_dot_v1_dot_ruling__service__pb2.ListRulingsRequest.SerializeToString,
             gateway_dot_v1_dot_ruling__service__pb2.ListRulingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetQuotesAround(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.RulingService/GetQuotesAround',
+            gateway_dot_v1_dot_ruling__service__pb2.GetQuotesAroundRequest.SerializeToString,
+            gateway_dot_v1_dot_ruling__service__pb2.GetQuotesAroundResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -33,12 +33,16 @@ class RulingServiceStub:
     def __new__(cls, channel: _aio.Channel) -> RulingServiceAsyncStub: ...
     ListRulings: _grpc.UnaryUnaryMultiCallable[_ruling_service_pb2.ListRulingsRequest, _ruling_service_pb2.ListRulingsResponse]
     """Recorded rulings in ledger order: an exchange's own, or every exchange's for a regulator."""
+    GetQuotesAround: _grpc.UnaryUnaryMultiCallable[_ruling_service_pb2.GetQuotesAroundRequest, _ruling_service_pb2.GetQuotesAroundResponse]
+    """The quoted prices, without firms, on each side of rulings' look-up times. Callers work out warnings from them."""
 
 @_typing.type_check_only
 class RulingServiceAsyncStub(RulingServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     ListRulings: _aio.UnaryUnaryMultiCallable[_ruling_service_pb2.ListRulingsRequest, _ruling_service_pb2.ListRulingsResponse]  # type: ignore[assignment]
     """Recorded rulings in ledger order: an exchange's own, or every exchange's for a regulator."""
+    GetQuotesAround: _aio.UnaryUnaryMultiCallable[_ruling_service_pb2.GetQuotesAroundRequest, _ruling_service_pb2.GetQuotesAroundResponse]  # type: ignore[assignment]
+    """The quoted prices, without firms, on each side of rulings' look-up times. Callers work out warnings from them."""
 
 class RulingServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
@@ -48,5 +52,13 @@ class RulingServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_ruling_service_pb2.ListRulingsResponse, _abc.Awaitable[_ruling_service_pb2.ListRulingsResponse]]:
         """Recorded rulings in ledger order: an exchange's own, or every exchange's for a regulator."""
+
+    @_abc_1.abstractmethod
+    def GetQuotesAround(
+        self,
+        request: _ruling_service_pb2.GetQuotesAroundRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_ruling_service_pb2.GetQuotesAroundResponse, _abc.Awaitable[_ruling_service_pb2.GetQuotesAroundResponse]]:
+        """The quoted prices, without firms, on each side of rulings' look-up times. Callers work out warnings from them."""
 
 def add_RulingServiceServicer_to_server(servicer: RulingServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

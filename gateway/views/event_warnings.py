@@ -1,8 +1,8 @@
 """What a desk should know when it opens, shares in, proposes in or closes an event. None of it decides anything."""
 
 from collections.abc import Iterator, Sequence
-from typing import TypedDict
 
+from gateway.caution import Caution
 from gateway.client.events import Events
 from gateway.rules.series import root_of
 from gateway.rules.terms import Period
@@ -12,12 +12,6 @@ from gateway.v1.event_service_pb2 import GetEventResponse
 from gateway.views.events import listed, to_the_second, unfinished
 from gateway.wire.events import is_twin, yet_to_answer
 from gateway.wording import counted
-
-
-class Caution(TypedDict):
-    # Scripts rely on it.
-    reason: str
-    message: str
 
 
 def on_opening(events: Events, event: str) -> Iterator[Caution]:

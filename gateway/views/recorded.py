@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, TypedDict
 
+from gateway.advice.warnings import Warnings
+from gateway.caution import Caution
 from gateway.client.desk import Desk
 from gateway.client.desk_queue import next_step
+from gateway.client.warnings import filing_warnings
 from gateway.rules.times import for_people, parse_time
 from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.follow_up_pb2 import Owed
@@ -120,9 +123,15 @@ CLAIM: View[tuple[ClaimState, RulingState], ClaimRow] = View(
 )
 
 
-def filing_rows(desk: Desk, filing: str) -> list[ClaimRow]:
-    """Withdrawn claims are left out."""
-    return [CLAIM((claim, ruling)) for claim, ruling in desk.preview(filing) if ruling is not None]
+class WarnedClaimRow(ClaimRow):
+    warnings: list[Caution]
+
+
+def warned_filing(desk: Desk, filing: str) -> tuple[list[WarnedClaimRow], Warnings]:
+    """A row for each claim that is not withdrawn, and all of their warnings."""
+    pairs = [(claim, ruling) for claim, ruling in desk.preview(filing) if ruling is not None]
+    warnings = filing_warnings(desk, filing, [ruling for _, ruling in pairs])
+    return [{**CLAIM(pair), "warnings": warnings.on(place)} for place, pair in enumerate(pairs)], warnings
 
 
 class OwedRow(RecordedRow):

@@ -64,8 +64,8 @@ WARNED_COLUMNS = (*RULING.columns, "warnings")
 
 
 def warned(rows: Iterable[Mapping[str, Any]], warnings: Warnings) -> Iterator[dict[str, Any]]:
-    """Rulings' rows, in the order in which they were weighed, each with its `warnings`."""
-    return ({**row, "warnings": warnings.on(place)} for place, row in enumerate(rows))
+    """Rulings' rows, in the order in which they were weighed, with these added to any `warnings` that they have."""
+    return ({**row, "warnings": [*row.get("warnings", ()), *warnings.on(place)]} for place, row in enumerate(rows))
 
 
 def with_reasons(row: Mapping[str, Any]) -> dict[str, Any]:

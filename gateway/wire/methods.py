@@ -15,6 +15,7 @@ SEAL_BATCHES_MAX = 500
 SEAL_TRADES_MAX = 100_000
 # Of prices, notices and the like in one request, and of rows in one page.
 ROWS_MAX = 1000
+LOOKUPS_MAX = 5000
 HEARTBEAT_SECONDS = 5
 # Set on both ends: a server that does not expect pings answers them with GOAWAY.
 KEEPALIVE_SECONDS = 20

@@ -99,8 +99,7 @@ QUOTES = {
 def test_a_trade_against_its_quotes(name):
     execution, quotes, expected = QUOTES[name]
     assert reasons(weighed([execution], quotes)) == [expected]
-    book = QuoteBook(QuoteColumns.of(quotes))
-    assert reasons(Scales().unruled([execution], book, own_time=True)) == [expected]
+    assert reasons(Scales().unruled([execution], QuoteColumns.of(quotes), own_time=True)) == [expected]
 
 
 TRADES = [
@@ -144,6 +143,13 @@ def test_a_whole_file_can_show_what_no_row_does():
     assert not Scales().totals([*good, *(each._replace(trade_id=f"twin {each.trade_id}") for each in good[:3])])
     doubled = [*good, *(each._replace(trade_id=f"again {each.trade_id}") for each in good)]
     assert set(reasons(Scales().totals(doubled))) == {"repeated_rows"}
+
+    def unnamed(trades):
+        return Scales().totals([each._replace(trade_id=f"row-{row}") for row, each in enumerate(trades)])
+
+    assert not unnamed([good[0], *good])
+    assert unnamed([*good[:7], *good[5:]]).findings[0].places == [5, 6, 7, 8]
+    assert reasons(unnamed([good[0], *good[:2]])) == ["repeated_rows", "repeated_rows", ""]
     assert set(reasons(Scales().totals(file(lambda n: str(210 + n))))) == {"price_scale"}
     minutes = [trade(f"10:0{n}:00", trade_id=str(n)) for n in range(5)]
     assert reasons(weighed(minutes, [*GOOD, quote("10:04:41.3", *MOVED)])) == ["", "", "", "", "coarse_times"]
@@ -204,7 +210,7 @@ def test_the_demo_and_the_worked_cases_draw_none():
     morning = generate(DAY)
     book, period = QuoteBook(morning.quotes), Period(morning.start, 2**62, (ReferenceTime(morning.start),))
     for trades in morning.trades.values():
-        assert not Scales().unruled(trades, book, own_time=False)
+        assert not Scales().unruled(trades, morning.quotes, own_time=False)
         assert not Scales().rulings(review(trades, book, Ground.SME, periods=[period]), book)
     folders = [each.parent for each in (ROOT / "tests" / "cases").glob("*/args")]
     assert len(folders) >= 10

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.advice.warnings import interleaved
+from gateway.advice.warnings import joined
 from gateway.cli.connect import App
 from gateway.cli.file_options import (
     End,
@@ -124,7 +124,7 @@ def _deliver(results: dict[str, "Reviewed"], out: Path | None, as_json: bool) ->
     from gateway.files.outputs.tables import write_csv
 
     rulings = list(chain.from_iterable(zip(*results.values(), strict=True)))
-    warnings = interleaved([each.warnings for each in results.values()])
+    warnings = joined((range(n, len(rulings), len(results)), each.warnings) for n, each in enumerate(results.values()))
     if out is not None:
         write_csv(out, WARNED_COLUMNS, map(with_reasons, warned(map(RULING, rulings), warnings)))
     if as_json:

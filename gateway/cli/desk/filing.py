@@ -11,9 +11,10 @@ from gateway.cli.desk.view import show_filing
 from gateway.cli.file_options import choice, optional_time
 from gateway.cli.output import Json, report, say
 from gateway.cli.reading import MarketReading
+from gateway.cli.rulings_view import Strict, heed
 from gateway.client.desk import Desk, Filed
 from gateway.client.filing import ToFile, to_file
-from gateway.client.needed_quotes import quotes_to_attach
+from gateway.client.warnings import to_attach
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground
 from gateway.rules.times import format_time
@@ -49,11 +50,13 @@ def file(
     only: Only = None,
     by: By = None,
     received_at: ReceivedAt = None,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """File trades for review, and see the proposed rulings. On the ground halt, only those inside a recorded halt."""
     chosen, received = choice("ground", ground, Ground), optional_time("received-at", received_at, options.timezone)
     given = to_file(desk, chosen, trades, typed or (), quotes, only, options)
+    heed(given.warnings, strict)
     _report(as_json, desk, desk.file(given.trades, chosen, given.quotes, by=by, received_at=received), given)
 
 
@@ -73,6 +76,7 @@ def agree(
     quotes: QuotesFiles = None,
     by: By = None,
     received_at: ReceivedAt = None,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """File a mutual agreement. Its terms come from the options, or from the file's agreed_ columns."""
@@ -86,6 +90,7 @@ def agree(
         terms |= {"agreed_remedy": remedy, "agreed_price": price_option("adjust-to", adjust_to)}
     received = optional_time("received-at", received_at, options.timezone)
     given = to_file(desk, Ground.MUTUAL_AGREEMENT, trades, typed or (), quotes, only, options)
+    heed(given.warnings, strict)
     executions = [trade._replace(**terms) for trade in given.trades]
     filed = desk.file(executions, Ground.MUTUAL_AGREEMENT, given.quotes, by=by, received_at=received)
     _report(as_json, desk, filed, given)
@@ -98,10 +103,13 @@ def attach(
     quotes: Annotated[list[Path], _QUOTES],
     options: MarketReading,
     replace: Annotated[bool, typer.Option("--replace", help="Drop the quotes that were attached before.")] = False,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Give a filing its quotes, or more of them."""
-    desk.attach_quotes(filing, quotes_to_attach(desk, filing, quotes, options), replace=replace)
+    market, weak = to_attach(desk, filing, quotes, options)
+    heed(weak, strict)
+    desk.attach_quotes(filing, market, replace=replace)
     show_filing(as_json, desk, filing)
 
 
@@ -113,7 +121,8 @@ def _report(as_json: bool, desk: Desk, filed: Filed, given: ToFile) -> None:
         line += f" Left out {counted(given.outside_halts, 'trade')} that no recorded halt covers."
     row = {"filing": filed.filing, "filed": filed.added, "filed_before": known, "outside_halts": given.outside_halts}
     deadline = desk.deadline(filed.filing) if as_json else None
-    report(as_json, row | {"filing_deadline": deadline and format_time(deadline)}, line, "")
+    more = {"filing_deadline": deadline and format_time(deadline), "warnings": given.warnings.summed()}
+    report(as_json, row | more, line, "")
     if not as_json:
         rows = show_filing(False, desk, filed.filing)
         if given.quotes is None and any(row["outcome"] == "needs_price" for row in rows):

@@ -20,8 +20,10 @@ from gateway.cli.desk.common import (
 from gateway.cli.desk.view import show_filing, show_table
 from gateway.cli.file_options import Reading, choice
 from gateway.cli.output import Json, say
+from gateway.cli.rulings_view import Strict
 from gateway.client.claims import OpenClaims
 from gateway.client.desk import Desk
+from gateway.client.warnings import open_claim_warnings
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground, Outcome
 from gateway.views.recorded import RECORDED
@@ -40,6 +42,7 @@ def rule(
     adjusted_price: AdjustedPrice = None,
     theoretical_price: TheoreticalPrice = None,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why you depart from the proposed ruling.")] = "",
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Adopt the proposed rulings or, with --trade and --outcome, rule otherwise. Claims that wait stay open."""
@@ -53,6 +56,8 @@ def rule(
         None if outcome is None else Stated(choice("outcome", outcome, Outcome), adjusted, theoretical, reason=reason)
     )
     claims = OpenClaims(desk, filing, only).numbers if only else None
+    if strict:
+        open_claim_warnings(desk, filing, only).refuse()
     ruled = desk.rule(filing, claims, instead).ruled
     if not as_json:
         say(f"Recorded {counted(ruled, 'ruling')}.", "")

@@ -10,9 +10,10 @@ from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import EventId, Reason, report_step, warned
 from gateway.cli.output import Json, progress, warn
 from gateway.cli.reading import MarketReading
+from gateway.cli.rulings_view import Strict, heed
 from gateway.client.events import Events
-from gateway.client.needed_quotes import quotes_to_share
 from gateway.client.roster import Roster
+from gateway.client.warnings import to_share
 from gateway.errors import BadInput
 from gateway.views.event_warnings import on_opening, on_sharing
 from gateway.wire.events import position_of
@@ -46,6 +47,7 @@ def share(
     correct: Annotated[bool, typer.Option("--correct", help="Replace unruled trades that have changed.")] = False,
     replace_trades: Annotated[bool, typer.Option("--replace-trades", help="Drop the trades shared before.")] = False,
     replace_quotes: Annotated[bool, typer.Option("--replace-quotes", help="Drop the quotes shared before.")] = False,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Upload and seal trades and quotes. Safe to run again, and to add more later."""
@@ -53,10 +55,8 @@ def share(
         raise BadInput("--replace-trades needs --trades")
     if quotes is None and (trades is None or replace_quotes):
         raise BadInput("--replace-quotes needs --quotes" if replace_quotes else "give --trades, --quotes or both")
-    from gateway.files.trades import read_trades
-
-    own = read_trades(trades, options) if trades else []
-    market = quotes_to_share(events, event, own, quotes, options) if quotes else None
+    own, market, weak = to_share(events, event, trades, quotes, options)
+    heed(weak, strict)
     if strangers := Roster(events.client).strangers(own):
         warn(f"not enrolled, so their linkage notices will wait until they are: {', '.join(strangers)}")
     with progress("Uploading") as advance:
@@ -66,6 +66,7 @@ def share(
     line += f" Corrected {counted(shared.trades_corrected, 'trade')}." if shared.trades_corrected else ""
     line += f" Took out {counted(shared.trades_removed, 'trade')}." if shared.trades_removed else ""
     warnings = warned(on_sharing(events, event, len(own), correct) if own else ())
+    warnings["warnings"] += weak.summed()
     report_step(as_json, events, event, asdict(shared) | warnings, line, _holding(events, event))
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from gateway.caution import Caution
 from gateway.cli.output import report, warn
 from gateway.client.events import Events
-from gateway.views.event_warnings import Caution
 from gateway.views.events import EVENT, where_it_stands
 
 EventId = Annotated[str, typer.Argument(metavar="ID", help="The event, such as SME-1 or DRILL-2.")]

@@ -9,11 +9,12 @@ from gateway.cli.connect import App
 from gateway.cli.event.agreeing import Terms, periods_of
 from gateway.cli.event.common import EventId, warned
 from gateway.cli.output import Json, print_json, say, table
-from gateway.cli.rulings_view import EXPLAINED_MAX, show_rulings
+from gateway.cli.rulings_view import EXPLAINED_MAX, Strict, show_rulings, sum_up
 from gateway.client.events import Events
+from gateway.client.warnings import event_warnings
 from gateway.errors import BadInput
 from gateway.rules.prices import decimal, dollars, parse_money
-from gateway.views import candidates
+from gateway.views import candidates, rulings
 from gateway.views.candidates import TALLIES, Candidate
 from gateway.views.event_warnings import on_terms
 from gateway.views.events import drill_notice
@@ -33,25 +34,31 @@ def preview(
     proposal: Annotated[str | None, typer.Argument(metavar="[PROPOSAL]", help="Or give --start and --end.")] = None,
     terms: Terms = None,
     every: Every = False,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Show what a proposal, or any terms, would do to your own trades. Records nothing."""
     if terms and proposal:
         raise BadInput("give either a proposal, or terms with --start and --end")
     periods = periods_of(events, event, terms) if terms else events.periods(event, proposal)
-    rulings = events.preview(event, periods)
+    own = list(events.preview(event, periods))
+    weak = event_warnings(events, event, own, periods)
+    if strict:
+        weak.refuse()
+    rows = rulings.warned(map(RECORDED, own), weak)
     if as_json:
-        show_rulings(as_json, map(RECORDED, rulings))
+        show_rulings(as_json, rows)
     else:
-        own, state = list(rulings), events.status(event).event
+        state = events.status(event).event
         name = "given" if terms else proposal or state.agreement.proposal
         _show_summary([candidates.candidate(events, event, name, periods, own)])
         say("")
         if every or len(own) <= EXPLAINED_MAX:
-            show_rulings(as_json, map(RECORDED, own))
+            show_rulings(as_json, rows)
         else:
             say(f"Add --all to list your {len(own):,} trades, or --json for each ruling's explanation.")
         say(*drill_notice(state))
+    sum_up(as_json, weak)
     warned(on_terms(events, event, periods))
 
 

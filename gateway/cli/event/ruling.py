@@ -11,13 +11,15 @@ from gateway.cli.event.common import EventId, PricesFile, Reason, report_step, w
 from gateway.cli.far_prices import Yes, heeding
 from gateway.cli.file_options import Provider, Timezone, read_options
 from gateway.cli.output import Json, progress, say, warn
-from gateway.cli.rulings_view import show_rulings
+from gateway.cli.rulings_view import Strict, show_rulings, sum_up
 from gateway.client.client import Client
 from gateway.client.events import Events
 from gateway.client.prices import Disagreement, Prices
+from gateway.client.warnings import dry_run_warnings, event_warnings
 from gateway.errors import ErrataError
 from gateway.rules.prices import decimal
 from gateway.rules.times import for_people
+from gateway.views import rulings
 from gateway.views.event_warnings import on_closing
 from gateway.views.events import drill_notice
 from gateway.views.recorded import RECORDED
@@ -38,17 +40,23 @@ def rule(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the rulings and record nothing.")] = False,
     timezone: Timezone = None,
     yes: Yes = False,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Rule on your trades under the agreed terms. Those that need a price wait. Safe to run again."""
     desk, options = Prices(client, event), read_options(timezone)
+    if strict:
+        trial = desk.rule(prices, provider=provider, dry_run=True, options=options)
+        dry_run_warnings(Events(client), event, trial).refuse()
     heed = heeding(yes or dry_run)
     with progress("Ruling", at_once=False) as advance:
         run = desk.rule(prices, provider=provider, dry_run=dry_run, options=options, progress=advance, heed=heed)
     paired = zip(run.rulings, run.warnings(), strict=True)
     rows: list[dict[str, Any]] = [{**RECORDED(each), "warnings": far} for each, far in paired]
     if as_json or dry_run:
-        show_rulings(as_json, rows)
+        weak = event_warnings(Events(client), event, run.rulings)
+        show_rulings(as_json, rulings.warned(rows, weak))
+        sum_up(as_json, weak)
     else:
         say(f"Recorded {counted(run.ruled, 'new ruling')}.", "Your " + outcome_counts(row["outcome"] for row in rows))
     _warn_of(run.disagreements)
