@@ -157,8 +157,7 @@ def _exchanges(sheet: Sheet) -> Coded[str] | None:
 
 
 def _is_national(header: Header) -> bool:
-    """Only the national best has an exchange for each side."""
-    return squeezed(header.headings["bid"]).startswith("nbb") or header.ignored >= {"bid_exchange", "ask_exchange"}
+    return squeezed(header.headings["bid"]).startswith("nbb") or header.spans_exchanges
 
 
 def _wanted(quotes: QuoteColumns, needs: Needs) -> QuoteColumns:

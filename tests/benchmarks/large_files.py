@@ -94,22 +94,24 @@ def bare(trades, quotes):
 
 
 def cost(*command):
-    """Of the process and its children. Their peaks are added, though they may not come together."""
+    """Of the process and its children. The peaks of those that run at one time are added."""
     process_status(os.getpid())
-    peaks, began = {}, time.perf_counter()
+    peak, began = 0, time.perf_counter()
     with TemporaryFile() as errors:
         process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             # A process may end between two looks at it.
             with suppress(OSError, TypeError):
                 lists = Path(f"/proc/{process.pid}/task").glob("*/children")
-                for each in (process.pid, *(child for path in lists for child in path.read_text().split())):
-                    peaks[each] = peak_megabytes(Path(f"/proc/{each}/status").read_text())
+                running = process.pid, *(child for path in lists for child in path.read_text().split())
+                # Until a child has started its own program, it shows its parent's memory.
+                running = {Path(f"/proc/{each}/cmdline").read_bytes(): each for each in running}.values()
+                peak = max(peak, sum(peak_megabytes(Path(f"/proc/{each}/status").read_text()) for each in running))
             time.sleep(0.02)
         process.returncode = os.waitstatus_to_exitcode(ended[1])
         errors.seek(0)
         assert process.returncode == 0, errors.read()[-2000:]
-    return Cost(ended[2].ru_utime + ended[2].ru_stime, time.perf_counter() - began, sum(peaks.values()))
+    return Cost(ended[2].ru_utime + ended[2].ru_stime, time.perf_counter() - began, peak)
 
 
 def _market(count, span):

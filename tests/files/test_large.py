@@ -82,6 +82,29 @@ def test_the_quotes_that_are_kept_give_the_rulings_that_all_would(tmp_path, shru
     assert len(read_quotes(quotes, needs=Needs.to_judge(executions, ground, periods))) < spans[0].kept < 6000
 
 
+SPELLINGS = {
+    "unpadded": {"series": pl.col("series").str.replace("   ", "")},
+    "mixed": {"series": pl.when(pl.col("time") % 7 == 0).then(pl.col("series").str.to_lowercase()).otherwise("series")},
+    "short": {"series": pl.col("series").str.replace(r"KLM   (.{7})000(..)000", ".KLM${1}${2}")},
+    "coded": {"series": pl.col("series").cast(pl.Categorical)},
+    "parts": {
+        **{"series": pl.lit("KLM"), "expiry": pl.date(2030, 6, 21), "right": pl.col("series").str.slice(12, 1)},
+        "strike": pl.col("series").str.slice(13, 5).cast(pl.Float64),
+    },
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_needed_series_is_found_however_it_is_spelt(tmp_path, shrunk, spelling):
+    path = day(tmp_path)[1]
+    quotes = pl.read_csv(path)
+    expected = quotes.filter(pl.col("series").is_in(SERIES[3:5]))["time"].to_list()
+    shrunk()
+    for write in (pl.DataFrame.write_csv, pl.DataFrame.write_parquet):
+        write(quotes.with_columns(**SPELLINGS[spelling]), path)
+        assert read_quotes(path, needs=Needs(SERIES[3:5])).time.tolist() == expected
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_fault_far_into_a_file_is_placed(tmp_path, shrunk, saved, encoding):
     text = day(tmp_path)[1].read_text()

@@ -104,6 +104,26 @@ def test_a_venues_quote_is_not_the_national_best(saved):
 
 def test_the_national_best_is_not_a_venues_quote(saved):
     assert read_quotes(saved(f"series,time,nbb,nbo,exchange\n{SERIES},{AT},1,2,C\n")).exchange is None
+    text = f"series,time,bid,ask,exchange,bid_exchange,ask_exchange\n{SERIES},{AT},1,2,C,C,"
+    assert read_quotes(saved(text + "N")).exchange is None
+    assert read_quotes(saved(text + "C")).exchange.dictionary == ["XCBO"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "root,expiration,strike,right,ms_of_day,bid,bid_condition,ask,ask_condition,date\n"
+        "KLM,20250620,50000,C,36000100,1.90,50,2.00,50,20250602\n",
+        "#=Quote,EventSymbol,EventTime,BidTime,BidExchangeCode,BidPrice,AskTime,AskExchangeCode,AskPrice\n"
+        "Quote,.KLM250620C50,20250602-090000.100-0500,0,C,1.9,0,N,2\n"
+        "Quote&Z,.KLM250620C50,20250602-090000.200-0500,0,Z,1,0,Z,NaN\n",
+    ],
+)
+def test_vendors_quotes(saved, text):
+    heard = Heard()
+    quotes = read_quotes(saved(text), heard.options)
+    assert (quotes.series.dictionary, quotes.time.tolist(), quotes.bid.tolist()) == ([SERIES], [AT], [19_000])
+    assert (quotes.exchange, heard.warnings, heard.doubts) == (None, [], [])
 
 
 def test_quotes_of_one_instant_are_ordered_by_their_sequence(saved):

@@ -21,6 +21,7 @@ SCALING = "give prices in dollars and quantities in contracts, or give a scale i
 
 # Every column that goes by one of these names is read.
 _MANY = ("condition", "status", "cancelled")
+_SIDES = ("bid_exchange", "ask_exchange")
 # These give way to any other column for the same thing: a volume is often the day's.
 _VAGUE = ("volume",)
 # These name the execution or the national best, so beside them a plain heading may be the order's or a venue's.
@@ -46,12 +47,15 @@ class Header:
         self.vendor = recognise(path, grid.headings, layout.kind, own) if layout.kind else OURS
         if self.vendor is not OURS:
             self.note(f"read as {self.vendor.name}")
-        # The columns that are known and not used.
-        self.ignored: set[str] = set()
         self.places = self._places(grid)
         self.headings = {name: name for name in self.vendor.values}
         self.headings |= {name: grid.headings[place].strip() for name, place in self.places.items()}
         self.in_utc = [name for name, place in self.places.items() if grid.headings[place] in grid.in_utc]
+        # Only the national best can have its bid on one exchange and its offer on another.
+        sides = [
+            grid.cells.to_series(place) for place, each in enumerate(grid.headings) if layout.name_of(each) in _SIDES
+        ]
+        self.spans_exchanges = len(sides) == 2 and bool((sides[0].cast(pl.String) != sides[1].cast(pl.String)).any())
         self.first_row = int(grid.rows[0]) if len(grid.rows) else 0
         # What the rows have shown so far.
         self.mark = Mark.DOUBTFUL if grid.separator == ";" else Mark.UNSEEN
@@ -123,8 +127,6 @@ class Header:
                 places |= {f"{name}#{number}": place for number, place in enumerate(claimed)}
             elif name not in self.layout.unused or name in self.layout.prices or claimed[0] in declared:
                 places[name] = self._rightful(name, claimed, grid)
-            else:
-                self.ignored.add(name)
         return places
 
     def _declared(self, headings: list[str]) -> tuple[dict[str, list[int]], set[int]]:
