@@ -1,5 +1,7 @@
 """An exchange adopts its own provisions. The values here are made up."""
 
+from dataclasses import replace
+
 import pytest
 
 from gateway.client.appeals import Appeals
@@ -9,8 +11,13 @@ from gateway.errors import BadInput
 from gateway.files.provisions import read_provisions, starting_file, with_provisions
 from gateway.files.trades import write_trades
 from gateway.rules.books.documents import write_document
+from gateway.rules.books.law import SHIPPED
 from gateway.rules.books.rulebook import SHIPPED_RULEBOOKS, rulebook_named
-from gateway.rules.procedure.panels import Member
+from gateway.rules.circumstances import ORDINARY
+from gateway.rules.procedure.panels import Member, decide_appeal
+from gateway.rules.quotes import QuoteBook, QuoteColumns
+from gateway.rules.review import findings
+from gateway.rules.ruling import Ground
 from gateway.rules.trade import Side
 from gateway.v1 import law_pb2 as pb
 from gateway.v1.ruling_pb2 import Ruling
@@ -93,6 +100,17 @@ def test_offline_commands_take_the_same_file(own, tmp_path):
     rows = errata_json("review", "--trades", trades, "--quotes", quotes, "--ground", "catastrophic", "--rulebook", own)
     assert [(row["rulebook"], row["fee"]) for row in rows] == [("XISX/2015-06-01", "750.00"), ("core/2015-05-08", None)]
     assert "XISX/2022-07-01: Rule 1" in errata("rulebook", "show", own).stdout
+
+
+def test_a_fee_of_nothing_is_no_fee(own):
+    own.write_text(OWN.replace("$750", "$0").replace("$250", "$0"))
+    law = replace(SHIPPED, books=with_provisions(SHIPPED_RULEBOOKS, own)[0])
+    claim, quotes = [trade("XISX", official_price=20_000)], QuoteBook(QuoteColumns.of([]))
+    failed, appealed = (
+        findings(claim, quotes, each, law, ORDINARY)[0] for each in (Ground.CATASTROPHIC, Ground.OBVIOUS)
+    )
+    assert (failed.outcome, failed.fee, "charges" in failed.explanation) == ("stands", None, False)
+    assert decide_appeal(appealed, PANEL, law=law).fee is None
 
 
 @pytest.mark.parametrize("exchange", ["XCBO", "ARCO", "XISX"])

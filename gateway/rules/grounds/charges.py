@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from gateway.rules.books.law import Law
+from gateway.rules.grounds.complex_orders import AGAINST_COMPLEX
 from gateway.rules.levels import ONE_FEE_A_REQUEST
 from gateway.rules.ruling import CHANGES, Ground, Outcome, Ruling
 from gateway.rules.trade import Trade
@@ -16,13 +17,14 @@ def request_in_a_file(trade: Trade) -> Hashable:
     """What one firm filed at one time. Where the trade does not say, it or its complex order is a request."""
     if filer(trade) and trade.filed_at is not None:
         return trade.exchange, filer(trade), trade.filed_at
-    return *trade.key[:2], trade.complex_id, "" if trade.complex_id else trade.trade_id
+    return *trade.key_at(ONE_FEE_A_REQUEST)[:2], trade.complex_id, "" if trade.complex_id else trade.trade_id
 
 
 def error_found(ruling: Ruling, law: Law) -> bool:
-    """An error whose adjustment would be no better is still an error."""
-    no_better = ruling.outcome is Outcome.STANDS and ruling.paragraph == law.rule_behind(ruling).citations.worse_price
-    return ruling.ground is Ground.CATASTROPHIC and (ruling.outcome in CHANGES or no_better)
+    """An error is still one where its adjustment would be no better, or where its order's spread lets it stand."""
+    left_standing = (law.rule_behind(ruling).citations.worse_price, AGAINST_COMPLEX)
+    stands_anyway = ruling.outcome is Outcome.STANDS and ruling.paragraph in left_standing
+    return ruling.ground is Ground.CATASTROPHIC and (ruling.outcome in CHANGES or stands_anyway)
 
 
 def charged_once(

@@ -33,11 +33,11 @@ def price_test(
         if distance >= minimum:
             return price, f"{working} (minimum {dollars(minimum)})."
         working = f"{working}, under the {dollars(minimum)} minimum, so it stands."
-    if fee is not None:
+    if fee:
         working += (
             f" With no Catastrophic Error, {paragraph if case.rule.earlier else '(d)(3)'} charges {dollars(fee)}."
         )
-    return case.priced(theoretical, Outcome.STANDS, paragraph, working, None, fee)
+    return case.priced(theoretical, Outcome.STANDS, paragraph, working, None, fee or None)
 
 
 def size_modified_adjustment(case: Case, price: Price) -> tuple[Price, str]:

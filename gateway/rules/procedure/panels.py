@@ -90,7 +90,7 @@ def decide_appeal(
     changed = None if motion is None else _as_moved(ruling, motion, panel.paragraph, law)
     tally = f"{len(votes)} of {len(members)} members voted to change it"
     if changed is None or 2 * len(votes) <= len(members):
-        fee = panel.fee_if_upheld
+        fee = panel.fee_if_upheld or None
         charge = f" The appellant owes {dollars(fee)}." if fee else ""
         return Decision(Verdict.UPHELD, ruling, f"The {panel.name} upheld the ruling: {tally}.{charge}", fee)
     verdict = _verdict(ruling, changed)

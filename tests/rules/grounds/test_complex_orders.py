@@ -102,6 +102,14 @@ def test_a_catastrophic_claim_on_an_order_is_charged_once_at_most():
     assert [leg.fee for leg in spread("2.99", ground=Ground.CATASTROPHIC)] == [50_000_000, None]
 
 
+def test_an_order_that_stands_by_its_spread_is_not_charged_if_a_leg_is_a_catastrophic_error():
+    legs = spread("3.10", "7.00", other="5.90 6.00", against_complex=True, ground=Ground.CATASTROPHIC)
+    assert [(leg.outcome, leg.paragraph, leg.fee) for leg in legs] == [
+        ("stands", "Complex (b)", None),
+        ("stands", "(d)(1)", None),
+    ]
+
+
 def test_busting_a_stock_option_order_flags_its_stock_leg():
     kept, _ = spread("1.00", stock_option=True, against_complex=True, net_limit="0.75")
     busted, _ = spread("1.00", stock_option=True, against_complex=True, net_limit="0.74")
