@@ -28,7 +28,7 @@ def session_date(exchange: str, instant: Nanos, level: int = NEWEST) -> date:
 def session_start(exchange: str, instant: Nanos, level: int = NEWEST) -> Nanos:
     """The earliest time of a quote that can still stand at this instant."""
     if level >= OVERNIGHT_SESSION and exchange == OVERNIGHT_EXCHANGE:
-        day = session_date(exchange, instant)
+        day = session_date(exchange, instant, level)
         if instant < clock_time(day, REGULAR_OPEN):
             return clock_time(day - _DAY, OVERNIGHT_OPENS)
     return day_start(instant)

@@ -1,6 +1,7 @@
 """The first release's own code, beside this version's."""
 
 import json
+import re
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -16,6 +17,7 @@ from gateway.client.entries import Entries
 from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
 from gateway.client.roster import Roster
+from gateway.engine.feed import LATER_TYPES
 from gateway.engine.home import Home
 from gateway.errors import CheckFailed, Unreachable
 from gateway.rules.ruling import Ground, Outcome
@@ -24,7 +26,7 @@ from gateway.server.serving import Server
 from gateway.v1.ruling_pb2 import DUTY_NULLIFY_STOCK_LEG
 from gateway.wire.stated import Stated
 from tests.support.cli import errata, errata_json
-from tests.support.levels import first_release
+from tests.support.levels import ROOT, first_release
 from tests.support.postgresql import shared_cluster
 from tests.support.samples import routed
 
@@ -37,6 +39,19 @@ def release(tmp_path_factory):
 def started(env, *arguments):
     command = [sys.executable, "-m", "gateway", *map(str, arguments), "--json"]
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env)
+
+
+def test_the_records_withheld_from_it_are_exactly_those_that_it_lacks(release):
+    script = "import gateway.v1 as v1, importlib, pkgutil\n" + (
+        "for m in pkgutil.iter_modules(v1.__path__, 'gateway.v1.'):"
+        " print(*getattr(getattr(importlib.import_module(m.name), 'DESCRIPTOR', 0), 'message_types_by_name', ()))"
+    )
+    known = subprocess.run([sys.executable, "-c", script], env=release, capture_output=True, text=True, check=True)
+    # The audit's tests show that these are all that is ever recorded.
+    protos = "".join(path.read_text() for path in (ROOT / "protos/gateway").rglob("*.proto"))
+    records = set(re.findall(r"^// Record.*\n(?://.*\n)*message (\w+)", protos, re.MULTILINE))
+
+    assert {f"/gateway.v1.{name}" for name in records - set(known.stdout.split())} == LATER_TYPES
 
 
 def test_its_client_follows_an_upgrade_and_reads_what_comes_after(old, release, tmp_path):

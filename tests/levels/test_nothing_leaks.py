@@ -31,6 +31,7 @@ USE_A_LEVEL = (
 )
 # These size only replies, caches and connections.
 NOT_DECIDING = ("PAGE_", "_PER_PAGE", "MEMO_", "_SECONDS", "NEARBY_", "EACH_SIDE", "_LAW_BYTES", "_RARE")
+TODAYS = ("SHIPPED", "CALENDAR", "NEWEST")
 
 
 def deciding_sources():
@@ -67,6 +68,25 @@ def request_shape(descriptor):
             yield f"request {field.enum_type.name}: up to {field.enum_type.values[-1].name}"
 
 
+def shipped_defaults(node):
+    """For a function or a class: the place and name of each argument whose default is today's law."""
+    pairs = []
+    if isinstance(node, ast.FunctionDef) and node.name != "__init__":
+        pairs = arguments_of(node)
+    elif isinstance(node, ast.ClassDef):
+        inits = [each for each in node.body if getattr(each, "name", "") == "__init__"]
+        annotated = [(each.target.id, each.value) for each in node.body if isinstance(each, ast.AnnAssign)]
+        pairs = arguments_of(inits[0]) if inits else annotated
+    places = [(n, name) for n, (name, default) in enumerate(pairs) if getattr(default, "id", "") in TODAYS]
+    yield getattr(node, "name", ""), places
+
+
+def arguments_of(function):
+    plain, named = function.args.args, function.args.kwonlyargs
+    defaults = [None] * (len(plain) - len(function.args.defaults)) + function.args.defaults + function.args.kw_defaults
+    return [(each.arg, default) for each, default in zip(plain + named, defaults, strict=True) if each.arg != "self"]
+
+
 def facts():
     requests = (line for write in catalog().writes.values() for line in request_shape(write.method.request.DESCRIPTOR))
     frozen = hashlib.sha256(next((ROOT / "gateway").rglob("level-1.json")).read_bytes().replace(b"\r", b"")).hexdigest()
@@ -79,9 +99,32 @@ def test_no_constant_default_or_field_has_changed_unseen():
 
 def test_no_workflow_reads_the_shipped_files():
     shipped = {"SHIPPED", "SHIPPED_RULEBOOKS", "CALENDAR", "rulebooks", "rulebook_of", "rulebook_for", "rulebook_named"}
+    shipped |= {"rule_in_event", "shipped_rulebooks", "shipped_calendar"}
     for path in (ROOT / "gateway/workflows").rglob("*.py"):
         imported = {each.name for each in ast.walk(ast.parse(path.read_text())) if isinstance(each, ast.alias)}
         assert not imported & shipped, f"{path.name} must take its law from the ledger, with law_of"
+
+
+def test_no_decision_falls_back_on_the_shipped_law_by_leaving_out_an_argument():
+    offline = ("scan.py", "evidence.py")
+    nodes = [
+        (p, each) for p in deciding_sources() if p.name not in offline for each in ast.walk(ast.parse(p.read_text()))
+    ]
+    defaulted = {name: places for _, node in nodes for name, places in shipped_defaults(node) if places}
+    assert defaulted["Case"] == [(7, "level")]
+    left_out = set()
+    for path, function in (each for each in nodes if isinstance(each[1], ast.FunctionDef)):
+        for call in (each for each in ast.walk(function) if isinstance(each, ast.Call)):
+            is_partial = ast.unparse(call.func) == "partial"
+            called, *given = call.args if is_partial else (call.func, *call.args)
+            for place, name in defaulted.get(getattr(called, "attr", None) or getattr(called, "id", ""), ()):
+                if place >= len(given) and name not in [each.arg for each in call.keywords]:
+                    left_out.add(f"{path.stem}.{function.name}: {ast.unparse(called)} lacks {name}")
+    # That one is for offline use, and no workflow may import it.
+    assert left_out == {"significant_event.rule_in_event: EventReview lacks law"}
+    assert not [
+        path.name for path, node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node).endswith("trade.key")
+    ], "use key_at(level)"
 
 
 def test_each_shipped_file_is_listed_as_shipped():

@@ -109,7 +109,7 @@ class Rulebooks:
             raise ValueError("two versions have one name and date")
         return tuple(sorted(books, key=lambda book: (book.name, book.since or date.min)))
 
-    def of(self, trade: Trade, level: int = NEWEST) -> Rulebook:
+    def of(self, trade: Trade, level: int) -> Rulebook:
         return self._on(trade.exchange, session_date(trade.exchange, trade.time, level), trade.class_kind)
 
     def on(self, exchange: str, day: date, class_kind: ClassKind | None = None) -> Rulebook:
@@ -172,7 +172,7 @@ def rulebooks() -> tuple[Rulebook, ...]:
 
 
 def rulebook_of(trade: Trade) -> Rulebook:
-    return SHIPPED_RULEBOOKS.of(trade)
+    return SHIPPED_RULEBOOKS.of(trade, NEWEST)
 
 
 def rulebook_for(exchange: str, day: date, class_kind: ClassKind | None = None) -> Rulebook:

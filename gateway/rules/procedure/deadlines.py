@@ -106,8 +106,8 @@ def untimely(case: Case, act: str, time: Nanos | None, deadline: Deadline) -> Ru
 
 def _is_overnight(trade: Trade, close: time, level: int) -> bool:
     """The trade's time shows it, whether or not the trade is marked."""
-    in_session = trade.exchange == OVERNIGHT_EXCHANGE and trade.time <= clock_time(trade.key.trade_date, close)
-    return in_session and level >= OVERNIGHT_SESSION
+    has_session = trade.exchange == OVERNIGHT_EXCHANGE and level >= OVERNIGHT_SESSION
+    return has_session and trade.time <= clock_time(trade.key_at(level).trade_date, close)
 
 
 def _earlier_deadline(trade: Trade, rule: Provisions, earlier: Earlier, calendar: Calendar) -> Deadline:

@@ -22,6 +22,7 @@ from gateway.wire.values import check_time
 from gateway.workflows.events.change import agreed_periods, event_measure, load_event, mark_revoked
 from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.events.trades import POSITION, count_unruled, measure_periods, shared_by
+from gateway.workflows.law import law_of
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import check_count, checking
 from gateway.workflows.registry import answers
@@ -114,12 +115,12 @@ def get_nearby_quotes(
     check_count("look-ups", request.lookups, ROWS_MAX)
     sources = {lookup.exchange for lookup in request.lookups}
     books = {source: quote_book(state, request.event, source or caller.name, caller.name) for source in sources}
-    response = api.GetNearbyQuotesResponse()
+    response, level = api.GetNearbyQuotesResponse(), law_of(state).level
     for lookup in request.lookups:
         with checking():
             check_time("a look-up time", lookup.time)
-        book, day = books[lookup.exchange], session_date(caller.name, lookup.time)
-        before = book.rows(lookup.series, session_start(caller.name, lookup.time), lookup.time)[-NEARBY_QUOTES:]
+        book, day = books[lookup.exchange], session_date(caller.name, lookup.time, level)
+        before = book.rows(lookup.series, session_start(caller.name, lookup.time, level), lookup.time)[-NEARBY_QUOTES:]
         after = book.rows(lookup.series, lookup.time, new_york_time(day + timedelta(days=1)))[:NEARBY_QUOTES]
         response.quotes.add(
             before=[encode_quote(book.quote(row)) for row in before],
