@@ -4,6 +4,7 @@ import shlex
 import tomllib
 from contextlib import suppress
 from datetime import date
+from functools import partial
 from itertools import count, product
 from pathlib import Path
 
@@ -45,7 +46,7 @@ USUAL = "09:00:00 1.90 2.00"
 
 class Day:
     def __init__(self, market, *, faults_refused):
-        self.market, self.numbers = market, count(1)
+        self.market, self.numbers, self.events = market, count(1), []
         # Around each step that level 1 allows and should not have.
         self.fault = suppress(*[Refused] * faults_refused)
 
@@ -66,8 +67,10 @@ class Day:
         self.panels()
         self.event_sizes()
         self.reported_cases()
-        self.ways_out()
         self.faults()
+        for event in self.events:
+            event()
+        self.ways_out()
         self.leave_open()
 
     def ways_out(self):
@@ -140,7 +143,11 @@ class Day:
             self.market.events(name).propose(event, terms)
         return event, sharing
 
-    def event(self, trades, book, terms=None, facts=ORDINARY, *, large=True):
+    def event(self, *given, **more):
+        """Held after the desk's reviews, which an event's terms would bind."""
+        self.events.append(partial(self.hold, *given, **more))
+
+    def hold(self, trades, book, terms=None, facts=ORDINARY, *, large=True):
         start, end = min(t.time for t in trades), max(t.time for t in trades) + MINUTE
         Facts(self.market[trades[0].exchange]).record(facts)
         event, sharing = self.agree(trades, book, terms or [Period(start, end, (ReferenceTime(start),))], large=large)
@@ -400,18 +407,18 @@ class Day:
             Desk(cboe).rule(Desk(cboe).file(self.named([nobody]), Ground.CATASTROPHIC, book).filing)
         with self.fault:
             future = date(2030, 6, 3)
-            self.event(self.named([trade(future)]), quotes(USUAL, day=future).columns)
+            self.hold(self.named([trade(future)]), quotes(USUAL, day=future).columns)
 
     def leave_open(self):
         """An event with unruled trades and a claim that waits for it, an appeal, duties, and a follower behind."""
         for name, form in FOLLOWERS.items():
             sync(self.market["ROUTER1"], self.market.folder / name, form, once=True)
-        ruling = desk.review(self.market, samples.routed("XCBO", "OPEN-APPEAL"))
+        ruling = desk.review(self.market, samples.routed("XCBO", "OPEN-APPEAL", minute=40))
         Appeals(self.market["XCBO"]).request([ruling], Side.SELLER)
         trades = [samples.routed("XCBO", "OPEN-ROUTED"), samples.trade("XCBO", "OPEN-CLAIM"), samples.trade("XISX")]
         self.agree(trades, samples.quotes(), [samples.PERIOD])
         desk.file(self.market, desk.filed(trades[1]))
-        desk.file(self.market, desk.filed(samples.trade("XCBO", "OPEN-PRICE", series=samples.UNQUOTED)))
+        desk.file(self.market, desk.filed(samples.trade("XCBO", "OPEN-PRICE", minute=40, series=samples.UNQUOTED)))
 
 
 def _trades(changes, day=DAY, **common):
