@@ -93,12 +93,12 @@ def test_the_period_and_the_reference_time_are_drawn_where_they_fall(event_page)
 
 
 def test_outcomes_dollars_and_linkage_add_up(event_page):
-    # XCBO: 400,000 from 2.00 to 4.10, 10 to 4.70 and 10 to 3.70; 10 nullified. C2: 20 to 4.70 and 10 to 4.20.
+    # XCBO: 400,000 from 2.00 to 4.10, 10 to 4.70 and 10 to 3.70; 10 nullified. C2: 20 to 4.70 and 10 to 3.95.
     assert texts(event_page, "#outcomes tbody tr, #outcomes tfoot tr") == [
         "ARCO 0 0 0 1 $0.00 $0.00",
-        "C2OX 2 0 0 0 $7,600.00 $0.00",
+        "C2OX 2 0 0 0 $7,350.00 $0.00",
         "XCBO 3 1 0 0 $84,004,400.00 $2,000.00",
-        "All 5 1 0 1 $84,012,000.00 $2,000.00",
+        "All 5 1 0 1 $84,011,750.00 $2,000.00",
     ]
     assert texts(event_page, "#linkage tbody tr") == ["ARCO 2 0 0 2 0", "ROUTER1 1 1 0 0 0", "ROUTER2 1 0 0 0 1"]
 
@@ -124,14 +124,14 @@ def test_the_page_shows_each_key_that_the_ledger_has_had(event_page, busy):
 
 def test_a_day_has_every_ground_and_each_event_but_no_drill(day_page):
     assert texts(day_page, "h2.event") == ["SME-1 Significant Market Event", "SME-2 Dropped"]
-    # The event's rulings, two adjusted from 2.00 to 4.70 and two nullified at the desk, and two that stand.
-    assert texts(day_page, "#outcomes tfoot tr") == ["All 7 3 2 1 $84,017,400.00 $6,000.00"]
+    # The event's rulings, and the desk's: one adjusted from 2.00 to 4.70, two nullified and four that stand.
+    assert texts(day_page, "#outcomes tfoot tr") == ["All 6 3 4 1 $84,014,450.00 $6,000.00"]
 
 
 def test_users_text_stays_text(day_page):
     assert day_page.locator("script, img, summary span i:not([class])").count() == 0
     assert texts(day_page, "article .lede")[0] == MARKUP
-    assert sum(MARKUP in text for text in texts(day_page, ".finding")) == 2
+    assert sum(MARKUP in text for text in texts(day_page, ".finding")) == 4
     assert "<i>BIG</i>" in texts(day_page, "summary")[0]
 
 
