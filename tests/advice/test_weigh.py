@@ -232,4 +232,5 @@ def test_of_googs_real_trades_only_the_false_adjustments_are_doubted(shared):
 def test_the_manual_lists_each_reason():
     source = "".join(each.read_text() for each in (ROOT / "gateway" / "advice").glob("*.py"))
     listed = names_in(*(row[0] for row in table_rows("official/warnings.md", "Reasons")))
-    assert listed == {*Reason, *re.findall(r'reason="(\w+)"', source)}
+    far = re.findall(r'"(price_far_\w+)"', (ROOT / "gateway" / "pricing" / "far.py").read_text())
+    assert listed == {*Reason, *far, *re.findall(r'reason="(\w+)"', source)}
