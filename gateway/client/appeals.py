@@ -46,20 +46,14 @@ class Appeals:
         rulings: Sequence[int],
         members: Sequence[Member],
         motion: Motion | None = None,
-        in_favour: Collection[str] | None = None,
+        in_favour: Collection[str] = (),
         *,
         bill: str = "",
     ) -> list[pb.AppealDecided]:
-        """`in_favour` names the members who voted for the motion, and must come with one. With no motion, the rulings
-        are upheld.
+        """`in_favour` names the members who voted for the motion. With no motion, the rulings are upheld.
 
         `bill` is the firm that owes the fee for a lost appeal, where the trade does not name the appellant's.
         """
-        if in_favour is None:
-            # To forget the votes would uphold the ruling, with no way back.
-            if motion is not None:
-                raise BadInput("name each member who voted for the motion; if none did, leave its outcome out")
-            in_favour = ()
         if strangers := set(in_favour).difference(member.name for member in members):
             raise BadInput(f"{min(strangers)!r} voted but is not on the panel")
         panel = [pb.PanelMember(**each._asdict(), in_favour=each.name in in_favour) for each in members]

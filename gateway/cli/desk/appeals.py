@@ -66,8 +66,10 @@ def decide(
 ) -> None:
     """Record a panel's vote. --outcome is the motion; with none, or with no majority, the ruling is upheld."""
     motion = _motion(outcome, adjusted_price, theoretical_price)
+    if outcome is not None and not in_favour:
+        raise BadInput("name with --for each member who voted for the motion; if none did, leave out --outcome")
     members = _members(member, related or [])
-    _show_decided(as_json, appeals.decide(entries(rulings), members, motion, in_favour or None, bill=bill))
+    _show_decided(as_json, appeals.decide(entries(rulings), members, motion, in_favour or [], bill=bill))
 
 
 @app.command()

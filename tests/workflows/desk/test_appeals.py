@@ -6,7 +6,6 @@ from gateway.client.appeals import Appeals
 from gateway.client.desk_queue import desk_queue
 from gateway.client.follow_up import FollowUp
 from gateway.client.rulings import Rulings
-from gateway.errors import BadInput
 from gateway.rules.prices import parse_price
 from gateway.rules.procedure.panels import Motion
 from gateway.rules.ruling import Ground, Outcome
@@ -211,8 +210,6 @@ def test_a_panel_cannot_undo_an_agreement_made_while_it_waited(market, appeals):
     ruling = review(market, trade("XCBO"))
     appeals.request([ruling], Side.BUYER)
     review(market, agreed(trade("XCBO"), buyer_confirmed=True, seller_confirmed=True), Ground.MUTUAL_AGREEMENT)
-    with pytest.raises(BadInput, match="name each member who voted"):
-        appeals.decide([ruling], panel("XCBO"), Motion(Outcome.STANDS))
     with refused(market, "RULING_SUPERSEDED"):
         appeals.decide([ruling], panel("XCBO"), Motion(Outcome.STANDS), EVERYONE)
     appeals.withdraw([ruling], Side.BUYER, "Settled")
