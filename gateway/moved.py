@@ -7,6 +7,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "cli.entry_words": "views.records",
+    "cli.notices_view": "views.notices",
     "client.heartbeats": "client.plumbing.heartbeats",
     "client.next_keys": "client.plumbing.next_keys",
     "client.trust": "client.plumbing.trust",
@@ -55,6 +57,13 @@ MOVED = {
     "wire.folders": "pki.folders",
     "wire.key_requests": "pki.key_requests",
     "wire.keys": "pki.keys",
+    "workflows.desk.closures": "workflows.closures",
+    "workflows.desk.facts": "workflows.facts",
+    "workflows.desk.linkage_answers": "workflows.linkage.answers",
+    "workflows.desk.linkage_filings": "workflows.linkage.filings",
+    "workflows.events.tables": "workflows.tables.events",
+    "workflows.notices": "workflows.linkage.notices",
+    "workflows.ruling_search": "workflows.story.search",
 }
 
 

@@ -38,10 +38,6 @@ Timezone = Annotated[
 Dates = Annotated[
     DateOrder | None, typer.Option("--date-order", help="Whether 06/05/2015 has its month or its day first.")
 ]
-QuotesOrBeside = Annotated[
-    Path | None,
-    typer.Option("--quotes", metavar="FILE", help="Quotes. Leave out if each trade has its bid and ask beside it."),
-]
 Provider = Annotated[bool, typer.Option("--provider", help="The prices are the third-party provider's, uncorrected.")]
 Start = Annotated[str | None, typer.Option("--start", metavar="TIME", help="The period's first instant, or first day.")]
 End = Annotated[

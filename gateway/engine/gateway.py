@@ -43,7 +43,7 @@ class Gateway:
             raise
         self._watch.save()
         # Not in TMPDIR, which is memory on many systems.
-        self._memo = Memo(Shelf(quote_bytes, home.path))
+        self._memo = Memo(shelf=Shelf(quote_bytes, home.path))
         self._preparing = threading.Lock()
         self._places: dict[str, threading.Lock] = {}
         self._writer = Writer(log, self._memo, self.clock, self._watch)

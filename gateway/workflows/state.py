@@ -22,8 +22,8 @@ MEMO_BYTES_MAX = 32 * 2**20
 class Memo:
     """Slow results, shared between threads. A key must name its content, so that no rollback can make a value wrong."""
 
-    def __init__(self, shelf: Shelf | None = None) -> None:
-        self.shelf, self._room = shelf or Shelf(), MEMO_BYTES_MAX
+    def __init__(self, bytes_max: int = MEMO_BYTES_MAX, shelf: Shelf | None = None) -> None:
+        self.shelf, self._room = shelf or Shelf(), bytes_max
         self._values: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = threading.Lock()
 

@@ -35,7 +35,8 @@ def test_show_prints_the_tables_and_says_what_is_unchecked():
     assert "Unconfirmed: it rests on an amendment that has not been checked" in shown
     [row] = errata_json("rulebook", "show", "cboe/2014-11-28")
     assert (row["checked"], row["values"]["earlier.expiry_cutoff"]) == (True, "17:00")
-    assert "there are arca/pre-2015" in errata("rulebook", "show", "cboe", status=2).stderr
+    assert "there are arca/pre-2015" in errata("rulebook", "show", "cobe", status=2).stderr
+    assert errata("rulebook", "show", "cboe").stdout.startswith("cboe/2024-08-26: ")
 
 
 def test_diff_gives_only_what_changed():
