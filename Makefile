@@ -3,7 +3,12 @@ BIN := .venv/bin
 # These use no store, or name their own.
 STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install.py test_walkthrough.py \
 	$(patsubst %,cli/test_%.py,options review scan table) operations/test_moves.py store/test_paths.py \
+	advice/test_weigh.py pricing/test_suggest.py \
 	$(patsubst %,faults/test_%.py,commits flushes kills mixed partitions postgresql silence simulation)
+
+# The longest tests, which `make test` leaves to `make test-long`.
+LONG := $(addprefix tests/,benchmarks/test_harness.py test_install.py test_walkthrough.py linkage/test_kills.py \
+	faults/test_kills.py cli/test_real_event.py)
 
 LOWEST := .venv/lowest
 # Between them, these reach the files, both stores, TLS, metrics, the commands and the report's templates.
@@ -11,7 +16,7 @@ LOWEST_TESTS := files store wire/test_codecs.py cli/test_table.py cli/test_revie
 	server/test_callers.py server/test_refusals.py::test_a_request_that_would_swell_is_refused_unparsed \
 	audit/test_report.py::test_a_page_is_private_and_none_is_written_for_a_ledger_that_fails
 
-.PHONY: install test test-postgresql test-lowest test-partitions soak bench demo lint protos lock
+.PHONY: install test test-long test-postgresql test-lowest test-partitions soak bench demo lint protos lock
 
 install: .venv/.installed
 
@@ -24,7 +29,10 @@ $(BIN)/uv:
 	touch $@
 
 test: install
-	$(BIN)/pytest -n 2 --ignore=tests/faults/test_partitions.py $(ARGS)
+	$(BIN)/pytest -n 2 $(addprefix --ignore=,$(LONG) tests/faults/test_partitions.py) $(ARGS)
+
+test-long: install
+	$(BIN)/pytest -n 2 $(LONG) $(ARGS)
 
 # The tests that use a gateway, again with PostgreSQL as its store.
 test-postgresql: install

@@ -1,5 +1,6 @@
 """Who is calling, by mutual TLS."""
 
+from contextvars import ContextVar
 from datetime import datetime
 from functools import lru_cache
 
@@ -9,13 +10,14 @@ from cryptography import x509
 from gateway.pki.keys import tls_key_digest
 from gateway.workflows.refusals import Unauthenticated
 
-# By key: the expiry and the issuer of the certificate that it last came with.
-CERTIFICATES: dict[bytes, tuple[datetime, x509.Name]] = {}
+# The expiry and the issuer of this call's certificate. Two calls at once can show one key in two certificates.
+CERTIFICATE: ContextVar[tuple[datetime, x509.Name] | None] = ContextVar("certificate", default=None)
 
 
 def peer_key_digest(context: grpc.ServicerContext) -> bytes:
     for certificate in context.auth_context().get("x509_pem_cert", ()):
-        digest, CERTIFICATES[digest] = _read(certificate)
+        digest, shown = _read(certificate)
+        CERTIFICATE.set(shown)
         return digest
     raise Unauthenticated("NO_CERTIFICATE", "the call came with no client certificate")
 

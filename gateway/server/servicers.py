@@ -13,7 +13,7 @@ from google.protobuf.message import Message
 
 from gateway.engine.admission import admit, require_role
 from gateway.errors import ErrataError
-from gateway.server.identity import CERTIFICATES, peer_key_digest
+from gateway.server.identity import CERTIFICATE, peer_key_digest
 from gateway.server.intake import Intake, Request
 from gateway.server.limits import Admission, Limits
 from gateway.server.metrics import Metrics
@@ -126,8 +126,8 @@ class Servicers:
     def _caller(self, key: bytes) -> Participant:
         caller = self._backend.gateway.identify(key)
         self._names[key] = caller.name
-        if key in CERTIFICATES:
-            expiry, issuer = CERTIFICATES[key]
+        if shown := CERTIFICATE.get():
+            expiry, issuer = shown
             self.expiries.note(caller.name, expiry)
             self._backend.authorities.note(caller.name, issuer)
         return caller

@@ -148,7 +148,7 @@ def test_a_gateway_with_the_old_key_signs_nothing_until_it_is_given_the_new_one(
                 Events(client).open("Refused")
             with Client(profile, f"{stale.address},{market.address}") as client:
                 assert Events(client).open("Taken by the next gateway") == "SME-1"
-            assert market.size == size + 2
+            assert market.size == size + 3
         with pytest.raises(LedgerKeyRetired, match=r"copy ledger\.key"):
             other.open_log()
         for name in ("ledger.key", "ledger.vkey"):

@@ -25,6 +25,7 @@ _LEFT_OUT = {
     LinkageNotice.__name__,
     "DrillRuling",
     "Answered",
+    "EventAnnounced",
     "RulingsBegun",
     "DropAsked",
     "PageRuled",
