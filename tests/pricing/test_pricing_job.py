@@ -34,6 +34,7 @@ from gateway.workflows.pricing import needs, quotes
 from tests.pricing.markets import NOW, SHAPES, TODAY, quoted, worths
 from tests.support.audits import ledger_of, vkey_of, write_export
 from tests.support.cli import errata, errata_json
+from tests.support.levels import audited_market
 from tests.support.refusals import refused
 from tests.support.samples import SIGNIFICANT, trade
 
@@ -250,3 +251,22 @@ def test_suggest_writes_a_worksheet_that_review_uses_only_where_it_is_accepted(t
     fill(sheet, {"official_price": "1.00"}, {}, {"accept": "true"})
     with pytest.raises(BadInput, match=r"(?s)gives another price too.*has no suggestion"):
         read_prices(sheet)
+
+
+def test_a_worksheet_still_prices_an_event_before_the_upgrade(tmp_path):
+    with audited_market(tmp_path, level_1=True) as old:
+        event, sheet = proposed(old, [sale("XCBO", WIDE[0], quantity=SIGNIFICANT)]), tmp_path / "prices.csv"
+        for name in old.clients.keys() & {*SEVEN[1:]}:
+            old.events(name).decline(event)
+        with refused(old, "NEEDS_UPGRADE"):
+            MarketPrices(old["XCBO"], event).take()
+        errata("event", "worksheet", event, "--out", sheet, env=old.env("XCBO"))
+        fill(sheet, {"accept": "true"})
+        assert (
+            "errata upgrade" in errata("event", "rule", event, "--prices", sheet, env=old.env("XCBO"), status=1).stderr
+        )
+        (row,) = rows_in(sheet)
+        fill(sheet, {"accept": "", "official_price": row["suggested_bid"], "basis": "As suggested"})
+        errata("event", "rule", event, "--prices", sheet, env=old.env("XCBO"))
+        (ruling,) = old.records(Ruling)
+        assert (ruling.theoretical_price, origin_of(ruling)) == (parse_price(row["suggested_bid"]), "official")
