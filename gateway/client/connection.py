@@ -36,6 +36,8 @@ _TLS_FAULT = re.compile(r"SSL_ERROR|SSL routines|CERTIFICATE|TSI_PROTOCOL_FAILUR
 _OPTIONS = (
     ("grpc.ssl_target_name_override", GATEWAY_NAME),
     ("grpc.enable_http_proxy", 0),
+    # We retry for ourselves. gRPC's own retries of an unsent call have no limit, and keep each attempt's memory.
+    ("grpc.enable_retries", 0),
     ("grpc.max_receive_message_length", 16 * 2**20),
     ("grpc.keepalive_time_ms", KEEPALIVE_SECONDS * 1000),
     ("grpc.keepalive_timeout_ms", KEEPALIVE_SECONDS * 1000),
