@@ -26,6 +26,7 @@ from gateway.wire.addresses import split_address
 from gateway.wire.methods import KEEPALIVE_SECONDS, REQUEST_BYTES_MAX
 
 DRAIN_SECONDS = 20
+LINGER_SECONDS = 2
 
 _OPTIONS = (
     # Otherwise a second server would share the port in silence.
@@ -93,7 +94,8 @@ class Server:
         drained.wait(DRAIN_SECONDS)
         # No caller is left to answer, and a commit that is cut short is as safe as a crash.
         self.gateway.log.database.stop_waiting()
-        drained.wait()
+        # gRPC can wait without end for a connection that was being made as it stopped.
+        drained.wait(LINGER_SECONDS)
         self._threads.shutdown()
         self._closing.close()
         logger.info("stopped", entries=self.gateway.log.released.size)

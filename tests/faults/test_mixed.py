@@ -20,7 +20,7 @@ from gateway.audit.restoring import add_export
 from gateway.client.client import entry_of
 from gateway.client.clock import Clock
 from gateway.client.connection import Connection
-from gateway.client.errors import Refused
+from gateway.client.errors import InDoubt, Refused
 from gateway.client.events import Events
 from gateway.client.roster import Roster
 from gateway.engine import copies
@@ -83,7 +83,8 @@ class Faults:
 
     def refusals(self):
         client, reason = self.random.choice([(self.direct, "NO_SUCH_EVENT"), (self.router, "WRONG_ROLE")])
-        with pytest.raises(Refused, match=reason):
+        # After an attempt that an earlier fault spoiled, a refusal of the role says nothing of that attempt.
+        with pytest.raises((Refused, InDoubt) if client is self.router else Refused, match=reason):
             Events(client).decline("SME-999999999")
 
     def junk_requests(self):
