@@ -9,16 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from gateway.views.view import S, View, cell_for_people, times_for_people
+from gateway.wording import plain as plain
 
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON: one object, or one per line for lists.")]
 Row = Mapping[str, Any]
-
-
-def plain(text: str) -> str:
-    """Users' text with its control characters spelt out, so that it cannot drive a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def say(*lines: str) -> None:

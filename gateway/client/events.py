@@ -93,6 +93,16 @@ class Events:
     def measure(self, event: str, start: Nanos, end: Nanos) -> api.MeasurePeriodResponse:
         return self.client.read(api.MeasurePeriodRequest(event=event, start=start, end=end), api.MeasurePeriodResponse)
 
+    def extent(self, event: str) -> tuple[Nanos, Nanos] | None:
+        """The times of the first and the last trade that any exchange has shared."""
+        found = self.client.read(api.CountTradesRequest(event=event), api.CountTradesResponse)
+        return (found.first, found.last) if found.HasField("first") else None
+
+    def counts(self, event: str, start: Nanos, span: Nanos, spans: int) -> dict[str, list[int]]:
+        """Each exchange's number of trades in each of so many equal spans of time."""
+        request = api.CountTradesRequest(event=event, start=start, span=span, spans=spans)
+        return {e.exchange: list(e.trades) for e in self.client.read(request, api.CountTradesResponse).exchanges}
+
     def covered(self, event: str, periods: Sequence[Period]) -> dict[str, Measure]:
         """For each exchange that has a trade inside them."""
         totals: dict[str, Measure] = {}

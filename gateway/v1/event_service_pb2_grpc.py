@@ -110,6 +110,11 @@ class EventServiceStub:
                 request_serializer=gateway_dot_v1_dot_event__service__pb2.MeasurePeriodRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_event__service__pb2.MeasurePeriodResponse.FromString,
                 _registered_method=True)
+        self.CountTrades = channel.unary_unary(
+                '/gateway.v1.EventService/CountTrades',
+                request_serializer=gateway_dot_v1_dot_event__service__pb2.CountTradesRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_event__service__pb2.CountTradesResponse.FromString,
+                _registered_method=True)
         self.ListBatches = channel.unary_unary(
                 '/gateway.v1.EventService/ListBatches',
                 request_serializer=gateway_dot_v1_dot_event__service__pb2.ListBatchesRequest.SerializeToString,
@@ -246,6 +251,13 @@ class EventServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CountTrades(self, request, context):
+        """How many trades each exchange has sealed, in each of at most 1,000 equal spans of time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListBatches(self, request, context):
         """The caller's uploads, so that an interrupted share can go on.
         """
@@ -365,6 +377,11 @@ def add_EventServiceServicer_to_server(servicer, server):
                     servicer.MeasurePeriod,
                     request_deserializer=gateway_dot_v1_dot_event__service__pb2.MeasurePeriodRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_event__service__pb2.MeasurePeriodResponse.SerializeToString,
+            ),
+            'CountTrades': grpc.unary_unary_rpc_method_handler(
+                    servicer.CountTrades,
+                    request_deserializer=gateway_dot_v1_dot_event__service__pb2.CountTradesRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_event__service__pb2.CountTradesResponse.SerializeToString,
             ),
             'ListBatches': grpc.unary_unary_rpc_method_handler(
                     servicer.ListBatches,
@@ -803,6 +820,33 @@ class EventService:
             '/gateway.v1.EventService/MeasurePeriod',
             gateway_dot_v1_dot_event__service__pb2.MeasurePeriodRequest.SerializeToString,
             gateway_dot_v1_dot_event__service__pb2.MeasurePeriodResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CountTrades(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.EventService/CountTrades',
+            gateway_dot_v1_dot_event__service__pb2.CountTradesRequest.SerializeToString,
+            gateway_dot_v1_dot_event__service__pb2.CountTradesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -58,6 +58,8 @@ class EventServiceStub:
     ListEvents: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.ListEventsRequest, _event_service_pb2.ListEventsResponse]
     MeasurePeriod: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.MeasurePeriodRequest, _event_service_pb2.MeasurePeriodResponse]
     """Totals of the sealed trades for any candidate period."""
+    CountTrades: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.CountTradesRequest, _event_service_pb2.CountTradesResponse]
+    """How many trades each exchange has sealed, in each of at most 1,000 equal spans of time."""
     ListBatches: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.ListBatchesRequest, _event_service_pb2.ListBatchesResponse]
     """The caller's uploads, so that an interrupted share can go on."""
     GetShare: _grpc.UnaryUnaryMultiCallable[_event_service_pb2.GetShareRequest, _event_service_pb2.GetShareResponse]
@@ -101,6 +103,8 @@ class EventServiceAsyncStub(EventServiceStub):
     ListEvents: _aio.UnaryUnaryMultiCallable[_event_service_pb2.ListEventsRequest, _event_service_pb2.ListEventsResponse]  # type: ignore[assignment]
     MeasurePeriod: _aio.UnaryUnaryMultiCallable[_event_service_pb2.MeasurePeriodRequest, _event_service_pb2.MeasurePeriodResponse]  # type: ignore[assignment]
     """Totals of the sealed trades for any candidate period."""
+    CountTrades: _aio.UnaryUnaryMultiCallable[_event_service_pb2.CountTradesRequest, _event_service_pb2.CountTradesResponse]  # type: ignore[assignment]
+    """How many trades each exchange has sealed, in each of at most 1,000 equal spans of time."""
     ListBatches: _aio.UnaryUnaryMultiCallable[_event_service_pb2.ListBatchesRequest, _event_service_pb2.ListBatchesResponse]  # type: ignore[assignment]
     """The caller's uploads, so that an interrupted share can go on."""
     GetShare: _aio.UnaryUnaryMultiCallable[_event_service_pb2.GetShareRequest, _event_service_pb2.GetShareResponse]  # type: ignore[assignment]
@@ -231,6 +235,14 @@ class EventServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_event_service_pb2.MeasurePeriodResponse, _abc.Awaitable[_event_service_pb2.MeasurePeriodResponse]]:
         """Totals of the sealed trades for any candidate period."""
+
+    @_abc_1.abstractmethod
+    def CountTrades(
+        self,
+        request: _event_service_pb2.CountTradesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_event_service_pb2.CountTradesResponse, _abc.Awaitable[_event_service_pb2.CountTradesResponse]]:
+        """How many trades each exchange has sealed, in each of at most 1,000 equal spans of time."""
 
     @_abc_1.abstractmethod
     def ListBatches(

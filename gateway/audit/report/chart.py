@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
 from typing import NamedTuple
 
 from sqlalchemy import Subquery, func, select
@@ -11,9 +10,10 @@ from sqlalchemy import Subquery, func, select
 from gateway.audit.findings import elapsed
 from gateway.audit.report.clock import clock
 from gateway.rules.terms import Period
-from gateway.rules.times import HOUR, MINUTE, SECOND, Nanos, day_start, in_new_york
+from gateway.rules.times import SECOND, Nanos
 from gateway.store.db import Db
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED
+from gateway.views.axes import round_down, round_span, round_step, time_ticks
 
 LEFT, RIGHT, TOP, BOTTOM = 52, 984, 46, 250
 # From the bottom of a bar upwards.
@@ -21,10 +21,7 @@ LAYERS = {"adjusted": "Adjusted", "nullified": "Nullified", "stands": "Left to s
 
 _LAYER_OF: dict[int | None, str] = {OUTCOME_ADJUSTED: "adjusted", OUTCOME_NULLIFIED: "nullified", None: "unruled"}
 _BARS_MAX = 130
-_TICKS_MAX = 9
 _LABEL_WIDTH = 150
-_DAY = 24 * HOUR
-_SPANS = [n * unit for unit in (SECOND, MINUTE) for n in (1, 2, 5, 10, 15, 30)] + [n * HOUR for n in (1, 2, 6, 12, 24)]
 
 
 class Box(NamedTuple):
@@ -60,8 +57,8 @@ def chart_of(db: Db, trades: Subquery, periods: Sequence[Period] = ()) -> Chart 
     references = sorted({reference.time for period in periods for reference in period.references})
     shown = [first, last, *references, *(bound for period in periods for bound in (period.start, period.end))]
     margin = max((max(shown) - min(shown)) // 25, 5 * SECOND)
-    span = _round_span((max(shown) - min(shown) + 2 * margin) // _BARS_MAX)
-    start = _round_down(min(shown) - margin, span)
+    span = round_span((max(shown) - min(shown) + 2 * margin) // _BARS_MAX)
+    start = round_down(min(shown) - margin, span)
     end = max(shown) + margin + span
 
     def x(time: Nanos) -> float:
@@ -69,7 +66,7 @@ def chart_of(db: Db, trades: Subquery, periods: Sequence[Period] = ()) -> Chart 
 
     stacks = _stacks(db, trades, start, span)
     highest = max(stack.total() for stack in stacks.values())
-    step = next(n * 10**power for power in count() for n in (1, 2, 5) if n * 10**power * 4 >= highest)
+    step = round_step(highest)
     top = -(-highest // step) * step
     width = round((x(start + span) - LEFT) * 0.86, 1)
     return Chart(
@@ -78,7 +75,7 @@ def chart_of(db: Db, trades: Subquery, periods: Sequence[Period] = ()) -> Chart 
         bars=[box for time, stack in stacks.items() for box in _bar(x(time), width, time, stack, top)],
         periods=[Box(x(p.start), TOP, x(p.end) - x(p.start), BOTTOM - TOP, "period", _span(p)) for p in periods],
         references=_apart([Mark(x(time), f"Reference {clock(time)}") for time in references]),
-        times=[Mark(x(time), label) for time, label in _ticks(start, end)],
+        times=[Mark(x(time), label) for time, label in time_ticks(start, end)],
         counts=[Mark(round(BOTTOM - n / top * (BOTTOM - TOP), 1), f"{n:,}") for n in range(0, top + 1, step)],
     )
 
@@ -105,22 +102,6 @@ def _bar(x: float, width: float, time: Nanos, stack: Counter[str], top: int) -> 
         y = round(y - height, 1)
         boxes.append(Box(x, y, width, height, layer, label))
     return boxes
-
-
-def _ticks(start: Nanos, end: Nanos) -> list[tuple[Nanos, str]]:
-    span = _round_span((end - start) // _TICKS_MAX)
-    spelling = "%H:%M:%S" if span < MINUTE else "%H:%M" if span < _DAY else "%Y-%m-%d"
-    if span < _DAY and day_start(start) != day_start(end):
-        spelling = f"%d %b {spelling}"
-    return [(time, f"{in_new_york(time):{spelling}}") for time in range(_round_down(start, span) + span, end, span)]
-
-
-def _round_span(least: Nanos) -> Nanos:
-    return next((span for span in _SPANS if span >= least), -(-least // _DAY) * _DAY)
-
-
-def _round_down(time: Nanos, span: Nanos) -> Nanos:
-    return time - (time - day_start(time)) % span
 
 
 def _span(period: Period) -> str:

@@ -1,5 +1,6 @@
 """What every exchange may read of an event: its state, its totals, the tape view and quoted prices."""
 
+from collections import defaultdict
 from datetime import timedelta
 
 from sqlalchemy import and_, func, true
@@ -21,7 +22,7 @@ from gateway.wire.trades import encode_quote
 from gateway.wire.values import check_time
 from gateway.workflows.events.change import agreed_periods, event_measure, load_event, mark_revoked
 from gateway.workflows.events.quotes import quote_book
-from gateway.workflows.events.trades import POSITION, count_unruled, measure_periods, shared_by
+from gateway.workflows.events.trades import POSITION, count_unruled, inside, measure_periods, shared_by
 from gateway.workflows.law import law_of
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import check_count, checking
@@ -75,6 +76,25 @@ def measure_period(state: State, caller: Participant, request: api.MeasurePeriod
         measure=encode_measure(sum(measures.values(), Measure())),
         exchanges=[pb.ExchangeMeasure(exchange=name, measure=encode_measure(each)) for name, each in measures.items()],
     )
+
+
+@answers(api.CountTradesRequest, *_READERS)
+def count_trades(state: State, caller: Participant, request: api.CountTradesRequest) -> api.CountTradesResponse:
+    load_event(state, request.event)
+    time, here = col(SharedTradeRow.time), and_(LIVE, col(SharedTradeRow.event) == request.event)
+    if not request.spans:
+        first, last = state.db.first(select(func.min(time), func.max(time)).where(here))
+        return api.CountTradesResponse(first=first, last=last)
+    check_count("spans", range(request.spans), ROWS_MAX)
+    whole = Period(request.start, request.start + request.span * request.spans)
+    with checking():
+        check_span("the spans", whole.start, whole.end)
+    place, exchange = ((time - request.start) // request.span).label("place"), col(SharedTradeRow.exchange)
+    counts: dict[str, list[int]] = defaultdict(lambda: [0] * request.spans)
+    query = select(exchange, place, func.count()).where(here, inside([whole])).group_by(exchange, place)
+    for name, number, count in state.db.rows(query):
+        counts[name][number] = count
+    return api.CountTradesResponse(exchanges=[api.ExchangeCounts(exchange=n, trades=counts[n]) for n in sorted(counts)])
 
 
 @answers(api.GetShareRequest, Role.ROLE_EXCHANGE)

@@ -37,6 +37,20 @@ def seal(market, event, *batch_ids):
     return market["XCBO"].write(api.SealShareRequest(event=event, batch_ids=batch_ids), api.SealShareResponse)
 
 
+def test_trades_are_counted_over_time_for_every_exchange(market, event):
+    reader = market.events("SEC")
+    assert reader.extent(event) is None
+    market.events("XCBO").share(event, [trade("XCBO", f"T{n}", minute=m) for n, m in enumerate((0, 1, 2, 2, 6))])
+    market.events("ARCO").share(event, [trade("ARCO", minute=-1), trade("ARCO", "T2", minute=5)])
+    market.events("XCBO").withdraw(event, ["T1"], "Not suspect")
+
+    assert reader.extent(event) == (START - MINUTE, START + 6 * MINUTE)
+    assert reader.counts(event, START, 2 * MINUTE, 3) == {"ARCO": [0, 0, 1], "XCBO": [1, 2, 0]}
+    for span, spans, reason in ((0, 3, "INVALID_REQUEST"), (2**62, 3, "INVALID_REQUEST"), (1, 1001, "TOO_MANY_ROWS")):
+        with refused(reason):
+            reader.counts(event, START, span, spans)
+
+
 def test_totals_follow_every_share_correction_and_withdrawal(market, event):
     cboe = market.events("XCBO")
     trades = [trade("XCBO", f"T{n}", quantity=40 * n + 1, minute=n, multiplier=10 if n % 3 else 100) for n in range(30)]
