@@ -7,16 +7,16 @@ import time
 import traceback
 
 from tests.benchmarks.measuring import FULL, QUICK
-from tests.benchmarks.results import Result, hardware, markdown
+from tests.benchmarks.results import Result, details, hardware, table
 
 
 def main():
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    from tests.benchmarks.catalog import BENCHMARKS, DEFAULT
+    from tests.benchmarks.catalog import BENCHMARKS, BY_NAME, DEFAULT
 
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=f"{', '.join(BENCHMARKS)}. Default: all but report and opra."
+        "names", nargs="*", metavar="NAME", help=f"Default: {', '.join(DEFAULT)}. Only by name: {', '.join(BY_NAME)}."
     )
     parser.add_argument("--quick", action="store_true", help="One round at tiny sizes, to try the harness.")
     parser.add_argument("--rounds", type=int, metavar="N", help="Default: each benchmark's own number.")
@@ -32,16 +32,17 @@ def main():
         print(f"{name}...", end=" ", file=sys.stderr, flush=True)
         began = time.perf_counter()
         try:
-            results += BENCHMARKS[name].run(sizes, rounds)
+            own = BENCHMARKS[name].run(sizes, rounds)
         except Exception as error:
             # The other benchmarks' minutes are still worth having.
             traceback.print_exc()
-            results += [Result(line, note=f"It failed: {type(error).__name__}.") for line in BENCHMARKS[name].lines]
+            own = [Result(line, note=f"It failed: {type(error).__name__}.") for line in BENCHMARKS[name].lines]
             failed = True
-        print(f"{time.perf_counter() - began:.0f} s", file=sys.stderr)
+        print(f"{time.perf_counter() - began:.0f} s", *map(details, own), sep="\n", file=sys.stderr)
+        results += own
     if options.quick:
         print("These sizes are tiny, so the figures say nothing about the targets.\n")
-    print(f"{machine}\n\n{markdown(results)}")
+    print(f"{machine}\n\n{table(results)}")
     return int(failed)
 
 

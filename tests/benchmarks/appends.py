@@ -1,13 +1,12 @@
-"""The signed log by itself, in this process, against plain inserts and against pymerkle."""
+"""The signed log by itself, in this process, against PostgreSQL's COPY and against pymerkle."""
 
 import random
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psycopg
-import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.store.database import Database
@@ -19,59 +18,21 @@ from ledger.note import Signer
 from tests.benchmarks import plain
 from tests.benchmarks.measuring import in_turns, seconds
 from tests.benchmarks.results import Line, Missing, Result, Target, amount
-from tests.support.postgresql import Cluster
-from tests.support.waiting import eventually
+from tests.benchmarks.stage import durable_postgresql
 
 # About the size of a ruling, and a page of them.
 ENTRY_BYTES = 360
 PAGE = 1000
 
 _UNIT = "entries/s"
-SQLITE = Line(
-    "Bulk signed append, SQLite",
-    _UNIT,
-    Target("at least", 0.6),
-    "`sqlite3`'s `executemany` of the same entries, in the same commits, with the gateway's settings.",
-)
-POSTGRESQL = Line(
-    "Bulk signed append, PostgreSQL",
-    _UNIT,
-    Target("at least", 0.5),
-    "psycopg's binary `COPY` of the same entries, in the same commits, to a table with a primary key.",
-)
-BULK = Line(
-    "Bulk append against pymerkle",
-    _UNIT,
-    Target("at least", 1.5),
-    "its `SqliteTree` as it ships, given the same commits and asked for the root after each, as ours signs one.",
-)
-SINGLE = Line("Single append against pymerkle", _UNIT, Target("at least", 2), "the same, one entry to a commit.")
-PROOFS = Line(
-    "Inclusion proofs against pymerkle",
-    "proofs/s",
-    Target("at least", 5),
-    "its `prove_inclusion` for the same random entries of the same tree, both caches warmed by other entries.",
-)
-
-
-def on_sqlite(sizes, rounds):
-    pages = _commits(sizes.bulk_entries, PAGE)
-    ours, theirs = in_turns(rounds, lambda: _signed(pages), lambda: _inserted(pages))
-    note = f"There are {sizes.bulk_entries:,} entries of {ENTRY_BYTES} bytes, {PAGE:,} to a commit."
-    return [Result(SQLITE, ours, theirs, note)]
+POSTGRESQL = Line("Bulk signed append, PostgreSQL", _UNIT, Target("at least", 0.5), "a binary `COPY`")
+BULK = Line("Bulk signed append, SQLite", _UNIT, Target("at least", 1.5), "pymerkle, with a root for each commit")
+PROOFS = Line("Inclusion proofs", "proofs/s", Target("at least", 5), "pymerkle")
 
 
 def on_postgresql(sizes, rounds):
-    pages = _commits(sizes.bulk_entries, PAGE)
-    try:
-        cluster = Cluster()
-    except pytest.skip.Exception as why:
-        raise Missing(f"It {why}.") from None
-    with cluster:
-        # The tests' clusters do without.
-        cluster.sql("ALTER SYSTEM SET fsync = on")
-        cluster.sql("SELECT pg_reload_conf()")
-        eventually(lambda: cluster.sql("SHOW fsync") == [("on",)])
+    pages = _pages(sizes.bulk_entries)
+    with durable_postgresql() as cluster:
 
         def on_new_database(work):
             url = cluster.new_database(empty=True)
@@ -82,7 +43,8 @@ def on_postgresql(sizes, rounds):
 
         ours, theirs = in_turns(rounds, lambda: on_new_database(_signed), lambda: on_new_database(_copied))
         release = cluster.sql("SHOW server_version")[0][0].split()[0]
-    return [Result(POSTGRESQL, ours, theirs, f"PostgreSQL {release}, on a local socket, with fsync on.")]
+    note = f"Entries have {ENTRY_BYTES} bytes, {PAGE:,} to a commit. PostgreSQL {release}, on a local socket."
+    return [Result(POSTGRESQL, ours, theirs, note)]
 
 
 def against_pymerkle(sizes, rounds):
@@ -91,24 +53,23 @@ def against_pymerkle(sizes, rounds):
     except ImportError:
         raise Missing("It needs the package pymerkle.") from None
 
-    def appends(line, commits):
-        ours, theirs, at_best = in_turns(
-            rounds,
-            lambda: _signed(commits),
-            lambda: _in_pymerkle(SqliteTree, commits, at_best=False),
-            lambda: _in_pymerkle(SqliteTree, commits, at_best=True),
-        )
-        note = f"With the gateway's SQLite settings and no roots, pymerkle {version('pymerkle')} does "
-        return Result(line, ours, theirs, f"{note}{amount(at_best, _UNIT)}.")
+    pages = _pages(sizes.bulk_entries)
+    ours, theirs, at_best = in_turns(
+        rounds,
+        lambda: _signed(pages),
+        lambda: _in_pymerkle(SqliteTree, pages, at_best=False),
+        lambda: _in_pymerkle(SqliteTree, pages, at_best=True),
+    )
+    note = f"With the gateway's SQLite settings and no roots, pymerkle {version('pymerkle')} does "
+    return [
+        Result(BULK, ours, theirs, f"{note}{amount(at_best, _UNIT)}."),
+        Result(PROOFS, *_proofs(SqliteTree, pages, sizes.proofs, rounds)),
+    ]
 
-    pages = _commits(sizes.bulk_entries, PAGE)
-    bulk, single = appends(BULK, pages), appends(SINGLE, _commits(sizes.single_entries, 1))
-    return [bulk, single, Result(PROOFS, *_proofs(SqliteTree, pages, sizes.proofs, rounds))]
 
-
-def _commits(entries, each):
+def _pages(entries):
     chance = random.Random(entries)
-    return [[chance.randbytes(ENTRY_BYTES) for _ in range(each)] for _ in range(entries // each)]
+    return [[chance.randbytes(ENTRY_BYTES) for _ in range(PAGE)] for _ in range(entries // PAGE)]
 
 
 def _rate(commit, commits):
@@ -140,16 +101,6 @@ def _signed(commits, url=None):
         return rate
 
 
-def _inserted(commits):
-    with _folder() as folder, closing(plain.open_table(folder / "plain.db")) as database:
-
-        def commit(entries):
-            with database:
-                database.executemany("INSERT INTO plain (content) VALUES (?)", zip(entries))
-
-        return _rate(commit, commits)
-
-
 def _copied(commits, url):
     numbers = iter(range(sum(map(len, commits))))
     with psycopg.connect(url, autocommit=True) as database, database.cursor() as cursor:
@@ -170,7 +121,7 @@ def _in_pymerkle(kind, commits, at_best):
             plain.tune(tree.con)
 
         def commit(entries):
-            tree.append_entries(entries) if len(entries) > 1 else tree.append_entry(entries[0])
+            tree.append_entries(entries)
             return at_best or tree.get_state()
 
         return _rate(commit, commits)

@@ -12,13 +12,9 @@ from tests.benchmarks.measuring import ERRATA, in_turns, peak_megabytes, process
 from tests.benchmarks.results import Line, Result, Target, amount
 from tests.benchmarks.stage import REGULATOR, staged
 
-TIME = Line("Full audit with replay", "s", Target("at most", 1.5), "the usual event that made the ledger.")
-MEMORY = Line(
-    "Audit's peak memory, several events", "MB", Target("at most", 1.25), "the same ledger's audit after one event."
-)
-REPORT = Line(
-    "Report on the large event", "s", None, "`errata audit verify` on the same export, which a report includes."
-)
+TIME = Line("`errata audit verify` of the usual event", "s", Target("at most", 1.5), "the event itself")
+MEMORY = Line("Its peak memory after three events", "MB", Target("at most", 1.25), "one event")
+REPORT = Line("`errata audit report` on the large event", "s", None, "`errata audit verify`")
 
 # The errata command, which reports its own memory as it ends.
 _ERRATA = """
@@ -42,7 +38,7 @@ def audit(sizes, rounds):
     (runs,) = in_turns(rounds - 1, lambda: _on_new_gateway(events[:1])[0])
     first, grown = _on_new_gateway(events[:1], events[1:])
     event, exporting, verifying, megabytes = zip(*runs, first, strict=True)
-    note = f"It is `errata audit verify`, start-up included. The export before it took {amount(exporting, 's')}."
+    note = f"The export before it took {amount(exporting, 's')}."
     return [
         Result(TIME, verifying, event, note),
         Result(MEMORY, (grown.megabytes,), megabytes, f"The ledger holds {len(events)} usual events."),

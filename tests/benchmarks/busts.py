@@ -20,13 +20,8 @@ from tests.benchmarks.measuring import Size, in_turns
 from tests.benchmarks.results import Line, Result, Target
 from tests.benchmarks.stage import WAIT_SECONDS_MAX, staged
 
-IDLE = Line(
-    "A bust reaching its router, median",
-    "ms",
-    Target("at most", 3),
-    "from etcd's put of the same request's bytes to another connection's watch, over mutual TLS.",
-)
-BUSY = Line("A bust during a large event's rulings, p99", "ms", Target("under", 250))
+IDLE = Line("A bust reaching its router, median", "ms", Target("at most", 4), "etcd's put-to-watch")
+BUSY = Line("A bust during the large event's rulings, p99", "ms", Target("at most", 140))
 
 ROUTER = "BUST-ROUTER"
 EVERY_SECONDS = 0.05

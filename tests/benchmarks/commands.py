@@ -14,9 +14,9 @@ from tests.benchmarks.market import generate
 from tests.benchmarks.measuring import ERRATA, in_turns, run, seconds
 from tests.benchmarks.results import Line, Result, Target, amount
 
-_READING = "a Python process that only calls `polars.read_csv` on both files, which leaves the times as text."
-REVIEW_EVENT = Line("`errata review --ground sme`, large files", "s", Target("at most", 6), _READING)
-REVIEW_OBVIOUS = Line("`errata review --ground obvious`, large files", "s", Target("at most", 6), "the same.")
+_READING = "only reading them with polars"
+REVIEW_EVENT = Line("`errata review --ground sme`, the large event's files", "s", Target("at most", 6), _READING)
+REVIEW_OBVIOUS = Line("`errata review --ground obvious`, the same files", "s", Target("at most", 6), _READING)
 HELP = Line("`errata --help`", "s", Target("under", 0.3))
 
 _ONLY_READ = "import sys, polars; frames = [polars.read_csv(path) for path in sys.argv[1:]]"

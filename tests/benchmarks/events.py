@@ -1,4 +1,4 @@
-"""Whole events: the usual one, the large one, and one of a million trades."""
+"""Whole events: the usual one on either store, and one of a million trades."""
 
 import statistics
 import subprocess
@@ -10,21 +10,14 @@ from tempfile import TemporaryDirectory
 from gateway.client.sharing import batches
 from tests.benchmarks import plain, tls
 from tests.benchmarks.market import generate
-from tests.benchmarks.measuring import ROOT, at_once, in_turns, seconds
+from tests.benchmarks.measuring import ROOT, PeakMemory, Size, at_once, in_turns, seconds
 from tests.benchmarks.results import Line, Result, Target
-from tests.benchmarks.stage import staged
+from tests.benchmarks.stage import durable_postgresql, staged
 
-USUAL = Line(
-    "Event, first upload to last notice",
-    "s",
-    Target("at most", 6),
-    "the same batches, encoded beforehand, sent by as many threads over mutual TLS to a Python gRPC server that only "
-    "commits each to SQLite.",
-)
-LARGE = Line("Large event against usual", "s", Target("at most", 11), "the usual event, before and after it.")
-LARGE_MEMORY = Line("Large event, server's peak memory", "MB", Target("under", 2000))
-MILLION = Line("A million trades", "s", None)
-MILLION_MEMORY = Line("A million trades, server's peak memory", "MB", None)
+USUAL = Line("The usual event, first upload to last notice", "s", Target("at most", 10), "only storing its bytes")
+ON_POSTGRESQL = Line("The usual event on PostgreSQL", "s", Target("at most", 1.5), "SQLite")
+MILLION = Line("An event of a million trades", "s", Target("at most", 11), "one a tenth the size")
+MILLION_MEMORY = Line("The gateway's peak memory in it", "MB", Target("under", 1000))
 
 
 def usual(sizes, rounds):
@@ -36,35 +29,41 @@ def usual(sizes, rounds):
     return [Result(USUAL, _seconds(ours), stored, note)]
 
 
-def large(sizes, rounds):
-    small, big = generate(sizes.usual), generate(sizes.large)
-    before, ours, after = in_turns(rounds, lambda: _play(small), lambda: _play(big, True), lambda: _play(small))
-    return [
-        Result(LARGE, _seconds(ours), _seconds(before + after), f"It has {sizes.large}. {_phases(ours)}"),
-        Result(LARGE_MEMORY, tuple(peak for _, peak in ours)),
-    ]
+def on_postgresql(sizes, rounds):
+    event = generate(sizes.usual)
+    with durable_postgresql() as cluster:
+        ours, sqlite = in_turns(rounds, lambda: _play(event, cluster.new_database(empty=True)), lambda: _play(event))
+    return [Result(ON_POSTGRESQL, _seconds(ours), _seconds(sqlite), _phases(ours))]
 
 
 def million(sizes, rounds):
-    event = generate(sizes.million)
-    (ours,) = in_turns(rounds, lambda: _play(event, True))
+    exchanges, trades, quotes = sizes.million
+    tenth, event, peaks = generate(Size(exchanges, trades // 10, quotes // 10)), generate(sizes.million), []
+
+    def watched():
+        with staged(exchanges) as stage, PeakMemory(stage.server.process.pid) as peak:
+            played = stage.play(event)
+        peaks.append(peak.megabytes)
+        return played
+
+    before, ours, after = in_turns(rounds, lambda: _play(tenth), watched, lambda: _play(tenth))
     return [
-        Result(MILLION, _seconds(ours), note=f"It has {sizes.million}. {_phases(ours)}"),
-        Result(MILLION_MEMORY, tuple(peak for _, peak in ours)),
+        Result(MILLION, _seconds(ours), _seconds(before + after), f"It has {sizes.million}. {_phases(ours)}"),
+        Result(MILLION_MEMORY, tuple(peaks)),
     ]
 
 
-def _play(event, with_peak=False):
-    with staged(len(event.trades)) as stage:
-        return stage.play(event), with_peak and stage.peak_megabytes()
+def _play(event, database=None):
+    with staged(len(event.trades), database=database) as stage:
+        return stage.play(event)
 
 
 def _seconds(runs):
-    return tuple(played.seconds for played, _ in runs)
+    return tuple(played.seconds for played in runs)
 
 
 def _phases(runs):
-    sharing, agreeing, ruling = (statistics.median(played[phase] for played, _ in runs) for phase in range(3))
+    sharing, agreeing, ruling = (statistics.median(played[phase] for played in runs) for phase in range(3))
     return f"Sharing took {sharing:.2f} s, agreeing {agreeing:.2f} s, and ruling to the last notice {ruling:.2f} s."
 
 

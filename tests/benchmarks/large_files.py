@@ -1,30 +1,26 @@
 """A few trades against the whole market's quotes, and a scan of a day's tape: processor time and peak memory."""
 
-import os
-import subprocess
 import sys
-import time
-from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
-from typing import NamedTuple
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
 from gateway.rules.times import HOUR, parse_time
-from tests.benchmarks.measuring import ERRATA, in_turns, peak_megabytes, process_status
+from tests.benchmarks.measuring import ERRATA, Cost, cost, in_turns
 from tests.benchmarks.results import Line, Result, Target, amount
 
-_BARE = "a Python process that only filters the file to the traded series, with polars' streaming engine."
+_BARE = "only filtering the file with polars"
+_REVIEW = "`errata review`, 2,000 trades and 30 million quotes"
 STREAMED = [
-    Line("2,000 trades against 30 million quotes in Parquet, processor time", "s", Target("at most", 3), _BARE),
-    Line("The same in Parquet, peak memory", "MB", Target("under", 1000)),
-    Line("2,000 trades against 30 million quotes in CSV, processor time", "s", Target("at most", 3), "the same."),
-    Line("The same in CSV, peak memory", "MB", Target("under", 1000)),
+    Line(f"{_REVIEW} in Parquet, processor time", "s", Target("at most", 3), _BARE),
+    Line("Its peak memory", "MB", Target("under", 1000)),
+    Line(f"{_REVIEW} in CSV, processor time", "s", Target("at most", 3), _BARE),
+    Line("Its peak memory", "MB", Target("under", 1000)),
 ]
-TEN_TIMES = Line("Peak memory at 300 million quotes", "MB", Target("at most", 1.25), "the same at 30 million.")
-SCAN = Line("`errata scan` of a million trades, peak memory", "MB", Target("at most", 1.25), "a third of that tape.")
+TEN_TIMES = Line("`errata review`, 300 million quotes, peak memory", "MB", Target("at most", 1.25), "30 million")
+SCAN = Line("`errata scan` of a million trades, peak memory", "MB", Target("at most", 1.25), "a third of that tape")
 
 _FILTER = """
 import sys, polars as pl
@@ -36,12 +32,6 @@ print(len(kept.cast({pl.String: pl.Categorical} if scan is pl.scan_parquet else 
 _OPEN, _DAY = parse_time("2025-03-04T09:30:00-05:00"), 13 * HOUR // 2
 _SERIES, _TRADES, _BLOCK = 100_000, 2000, 1_000_000
 _TIME_AS_TEXT = pl.col("time").dt.strftime("%Y-%m-%dT%H:%M:%S%.9fZ")
-
-
-class Cost(NamedTuple):
-    processor: float
-    elapsed: float
-    megabytes: float
 
 
 def stream(sizes, rounds):
@@ -91,27 +81,6 @@ def review(trades, quotes):
 
 def bare(trades, quotes):
     return cost(sys.executable, "-c", _FILTER, trades, quotes)
-
-
-def cost(*command):
-    """Of the process and its children. The peaks of those that run at one time are added."""
-    process_status(os.getpid())
-    peak, began = 0, time.perf_counter()
-    with TemporaryFile() as errors:
-        process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
-        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-            # A process may end between two looks at it.
-            with suppress(OSError, TypeError):
-                lists = Path(f"/proc/{process.pid}/task").glob("*/children")
-                running = process.pid, *(child for path in lists for child in path.read_text().split())
-                # Until a child has started its own program, it shows its parent's memory.
-                running = {Path(f"/proc/{each}/cmdline").read_bytes(): each for each in running}.values()
-                peak = max(peak, sum(peak_megabytes(Path(f"/proc/{each}/status").read_text()) for each in running))
-            time.sleep(0.02)
-        process.returncode = os.waitstatus_to_exitcode(ended[1])
-        errors.seek(0)
-        assert process.returncode == 0, errors.read()[-2000:]
-    return Cost(ended[2].ru_utime + ended[2].ru_stime, time.perf_counter() - began, peak)
 
 
 def _market(count, span):

@@ -1,12 +1,16 @@
 """Sizes, clocks and the taking of turns."""
 
 import gc
+import os
 import re
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from tests.benchmarks.results import Missing
@@ -32,11 +36,11 @@ class Sizes(NamedTuple):
     million: Size
     audited_events: int
     bulk_entries: int
-    single_entries: int
     proofs: int
     callers: int
     writes: int
     busts: int
+    owed: int
     # Quotes in a file of the whole market's, and trades on a day's tape.
     day_quotes: int
     tape_trades: int
@@ -48,11 +52,11 @@ FULL = Sizes(
     million=Size(20, 1_000_000, 10_000_000),
     audited_events=3,
     bulk_entries=200_000,
-    single_entries=500,
     proofs=2000,
     callers=32,
     writes=1600,
     busts=200,
+    owed=80_000,
     day_quotes=30_000_000,
     tape_trades=1_000_000,
 )
@@ -62,11 +66,11 @@ QUICK = Sizes(
     million=Size(2, 2000, 4000),
     audited_events=2,
     bulk_entries=2000,
-    single_entries=10,
     proofs=20,
     callers=4,
     writes=20,
     busts=5,
+    owed=100,
     day_quotes=4000,
     tape_trades=400,
 )
@@ -117,3 +121,57 @@ def process_status(process_id):
 def peak_megabytes(status):
     """Not from getrusage, by which a child starts at its parent's peak."""
     return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024 / 1e6
+
+
+class PeakMemory:
+    """Of a process and all its descendants, while the block runs. The peaks of those that run at one time are added."""
+
+    def __init__(self, process_id):
+        process_status(os.getpid())
+        self.megabytes, self._process_id, self._ended = 0, process_id, threading.Event()
+        self._thread = threading.Thread(target=self._watch)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._ended.set()
+        self._thread.join()
+
+    def _watch(self):
+        seen, is_last = {self._process_id}, False
+        while not is_last:
+            is_last = self._ended.wait(0.05)
+            # A process may end between two looks at it.
+            with suppress(OSError, TypeError, Missing):
+                # Until a child has started its own program it shows its parent's memory, so it must be seen twice.
+                earlier, seen = seen, set(_family(self._process_id))
+                now = sum(peak_megabytes(process_status(each)) for each in seen & earlier)
+                self.megabytes = max(self.megabytes, now)
+
+
+def _family(process_id):
+    yield process_id
+    for children in Path(f"/proc/{process_id}/task").glob("*/children"):
+        for child in children.read_text().split():
+            yield from _family(int(child))
+
+
+class Cost(NamedTuple):
+    processor: float
+    elapsed: float
+    megabytes: float
+
+
+def cost(*command):
+    """Of the process and its children."""
+    began = time.perf_counter()
+    with TemporaryFile() as errors:
+        process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
+        with PeakMemory(process.pid) as peak:
+            _, status, used = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        errors.seek(0)
+        assert process.returncode == 0, errors.read()[-2000:]
+    return Cost(used.ru_utime + used.ru_stime, time.perf_counter() - began, peak.megabytes)

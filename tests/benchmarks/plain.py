@@ -1,4 +1,4 @@
-"""The least that could store bytes durably: an SQLite table, and a gRPC server in front of one."""
+"""The least that could store bytes durably: a gRPC server in front of one SQLite table."""
 
 import sqlite3
 import sys
@@ -17,16 +17,11 @@ def tune(connection):
         connection.execute(f"PRAGMA {pragma}")
 
 
-def open_table(path):
-    connection = sqlite3.connect(path, check_same_thread=False)
-    tune(connection)
-    connection.execute("CREATE TABLE plain (entry INTEGER PRIMARY KEY, content BLOB NOT NULL)")
-    return connection
-
-
 def serve(folder):
     """Prints its port, and serves until its input closes."""
-    database, writing = open_table(folder / "plain.db"), threading.Lock()
+    database, writing = sqlite3.connect(folder / "plain.db", check_same_thread=False), threading.Lock()
+    tune(database)
+    database.execute("CREATE TABLE plain (entry INTEGER PRIMARY KEY, content BLOB NOT NULL)")
 
     def store(body, _):
         with writing, database:

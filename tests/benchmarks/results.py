@@ -31,7 +31,7 @@ class Line(NamedTuple):
     work: str
     unit: str
     target: Target | None
-    # What it is measured against, in a sentence. Empty where the target is absolute.
+    # What it is measured against, in a few words. Empty where the target is absolute.
     against: str = ""
 
 
@@ -51,22 +51,21 @@ class Result(NamedTuple):
         return figure / statistics.median(self.baselines) if self.line.against else figure
 
     @property
-    def verdict(self):
-        if not self.figures:
-            return "not measured"
-        if self.line.target is None:
-            return "completed"
-        return "met" if self.line.target.is_met_by(self.value) else "**missed**"
+    def is_missed(self):
+        return bool(self.figures and self.line.target and not self.line.target.is_met_by(self.value))
 
 
-def markdown(results):
-    rows = [("Work", "Measured", "Baseline", "Ratio", "Target", "Result"), ("---",) * 6, *map(_row, results)]
-    notes = [
-        f"- **{each.line.work}.** " + " ".join(filter(None, (against and f"Baseline: {against}", each.note)))
-        for each in results
-        if (against := each.line.against) or each.note
-    ]
-    return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", *notes])
+def table(results):
+    """As the manual has it."""
+    rows = [("Work", "Measured", "Against", "Ratio", "Target"), ("---",) * 5, *map(_row, results)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def details(result):
+    """The spread of the rounds and the note, for whoever runs it."""
+    line = result.line
+    against = f", against {amount(result.baselines, line.unit)}" if result.baselines else ""
+    return f"  {line.work}: {amount(result.figures, line.unit)}{against}. {result.note}".rstrip()
 
 
 def amount(figures, unit):
@@ -82,19 +81,23 @@ def hardware():
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
     uncached = " (writing no bytecode)" if sys.dont_write_bytecode else ""
     return (
-        f"{_processor()}, {cores} cores, {memory:.0f} GB; a 4 kB write and fsync takes {_fsync_ms():.2f} ms. "
-        f"{platform.system()} {platform.release()}, Python {platform.python_version()}{uncached}, "
+        f"{_processor()}, {cores} cores, {memory:.0f} GB; a 4 kB write and fsync takes {_fsync_ms():.2f} ms."
+        f"\n{platform.system()}, Python {platform.python_version()}{uncached}, "
         f"SQLite {sqlite3.sqlite_version}. Load average at the start: {os.getloadavg()[0]:.1f}."
     )
 
 
 def _row(result):
-    line, target = result.line, "-"
-    if line.target:
-        target = f"{line.target.words} {line.target.bound:,g} {'times' if line.against else line.unit}"
-    ratio = _number(result.value) if result.figures and line.against else "-"
-    figures = amount(result.figures, line.unit), amount(result.baselines, line.unit)
-    return line.work, *figures, ratio, target, result.verdict
+    line, measured, against, ratio = result.line, "not measured", "", ""
+    if result.figures:
+        measured = amount([statistics.median(result.figures)], line.unit)
+    if result.baselines:
+        against = f"{amount([statistics.median(result.baselines)], line.unit)} for {line.against}"
+        ratio = _number(result.value)
+    target = (
+        f"{line.target.words} {line.target.bound:,g}{'' if line.against else f' {line.unit}'}" if line.target else ""
+    )
+    return line.work, measured, against, ratio, target + ", **missed**" * result.is_missed
 
 
 def _number(value):

@@ -1,14 +1,15 @@
 """A new gateway as `errata serve` runs it, its participants, and an event played on it."""
 
-import os
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
+
+import pytest
 
 from gateway.client.client import Client
 from gateway.client.events import Events
@@ -16,7 +17,9 @@ from gateway.client.linkage import Linkage
 from gateway.client.roster import Roster
 from gateway.server.setup import create_home
 from tests.benchmarks.market import MICS, ROUTERS, generate
-from tests.benchmarks.measuring import Size, at_once, peak_megabytes, process_status
+from tests.benchmarks.measuring import Size, at_once
+from tests.benchmarks.results import Missing
+from tests.support.postgresql import Cluster
 from tests.support.processes import Serving
 
 REGULATOR = "REGULATOR"
@@ -43,9 +46,6 @@ class Stage:
     def __init__(self, folder, server, clients, threads):
         self.folder, self.server, self.clients, self.threads = folder, server, clients, threads
         self._last_notice = {}
-
-    def peak_megabytes(self):
-        return peak_megabytes(process_status(self.server.process.pid))
 
     def play(self, event, while_ruling=None):
         """Each exchange works in a thread of its own, and each router follows its notices in another."""
@@ -76,17 +76,15 @@ class Stage:
 
 
 @contextmanager
-def staged(exchanges, routers=ROUTERS, one_core=True):
+def staged(exchanges, routers=ROUTERS, database=None):
     """It has had a tiny event already, so that nothing timed includes a handshake or a first import."""
     roles = dict.fromkeys(MICS[:exchanges], "exchange") | dict.fromkeys(routers, "router") | {REGULATOR: "regulator"}
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="errata-bench-")))
         # Before the server, so that after a failure its end frees any thread that still follows it.
         threads = stack.enter_context(ThreadPoolExecutor(len(routers) + 1))
-        home = create_home(folder / "home")
+        home = create_home(folder / "home", database=database)
         server = stack.enter_context(Serving(home.path))
-        if one_core:
-            _keep_to_one_core(server.process.pid)
         with Client(home.path / "operator", server.address) as operator:
             profiles = {name: Roster(operator).enroll(name, role, folder / name) for name, role in roles.items()}
         clients = {name: stack.enter_context(Client(each, official="official-a")) for name, each in profiles.items()}
@@ -97,8 +95,12 @@ def staged(exchanges, routers=ROUTERS, one_core=True):
         yield stage
 
 
-def _keep_to_one_core(pid):
-    """As docs/operator/operations.md advises. Later threads inherit it."""
-    for thread in Path(f"/proc/{pid}/task").glob("*"):
-        with suppress(ProcessLookupError):
-            os.sched_setaffinity(int(thread.name), {max(os.sched_getaffinity(0))})
+@contextmanager
+def durable_postgresql():
+    """The tests' own clusters do without fsync, and with little memory."""
+    try:
+        cluster = Cluster(fsync="on", shared_buffers="128MB")
+    except pytest.skip.Exception as why:
+        raise Missing(f"It {why}.") from None
+    with cluster:
+        yield cluster

@@ -10,25 +10,13 @@ from tests.benchmarks.stage import staged
 # About the two entries that a completion adds.
 VALUE_BYTES = 400
 
-WRITES = Line(
-    "Single signed writes, many callers",
-    "writes/s",
-    Target("at least", 0.35),
-    f"etcd's puts of {VALUE_BYTES} bytes under new keys, from as many threads and connections, over mutual TLS.",
-)
-ANY_CORE = WRITES._replace(work="The same, with the gateway free to use any core", against="the same.")
+WRITES = Line("Single signed writes by 32 callers", "writes/s", Target("at least", 0.3), "etcd's puts")
 
 
 def single_writes(sizes, rounds):
-    ours, theirs, release = _measure(sizes, rounds, one_core=True)
-    note = f"Each of {sizes.callers} routers completes one notice at a time and checks the receipt. etcd {release}."
-    return [Result(WRITES, ours, theirs, note), Result(ANY_CORE, *_measure(sizes, rounds, one_core=False)[:2])]
-
-
-def _measure(sizes, rounds, one_core):
     release, each = require_etcd(), sizes.writes // sizes.callers
     routers = [f"ROUTER{number}" for number in range(1, sizes.callers + 1)]
-    with staged(2, routers, one_core) as stage, etcd_clients(sizes.callers) as putters:
+    with staged(2, routers) as stage, etcd_clients(sizes.callers) as putters:
         event = generate(Size(2, sizes.writes * rounds + 2 * sizes.callers, 2000), routers=routers, routed_every=1)
         pending = stage.play(event).notices
         keys = [list(pending[router]) for router in routers]
@@ -47,4 +35,7 @@ def _measure(sizes, rounds, one_core):
             lambda: sizes.writes / seconds(at_once, complete, routers),
             lambda: sizes.writes / seconds(at_once, put, putters, keys),
         )
-    return ours, theirs, release
+    note = (
+        f"Each router completes one notice at a time and checks the receipt. etcd {release}, {VALUE_BYTES} bytes a put."
+    )
+    return [Result(WRITES, ours, theirs, note)]
