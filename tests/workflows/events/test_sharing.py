@@ -47,7 +47,7 @@ def test_trades_are_counted_over_time_for_every_exchange(market, event):
     assert reader.extent(event) == (START - MINUTE, START + 6 * MINUTE)
     assert reader.counts(event, START, 2 * MINUTE, 3) == {"ARCO": [0, 0, 1], "XCBO": [1, 2, 0]}
     for span, spans, reason in ((0, 3, "INVALID_REQUEST"), (2**62, 3, "INVALID_REQUEST"), (1, 1001, "TOO_MANY_ROWS")):
-        with refused(reason):
+        with refused(market, reason):
             reader.counts(event, START, span, spans)
 
 
