@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
 
 from google.protobuf.message import Message
-from sqlalchemy import bindparam
+from sqlalchemy import bindparam, func
 from sqlmodel import col, select
 
 from gateway.store.db import Db, in_parts
@@ -27,6 +27,7 @@ _RUNS = (
     .order_by(_LAST)
     .limit(bindparam("limit"))
 )
+_NEWEST = Prepared(select(func.max(_LAST)).where(col(AudienceRow.audience) == bindparam("audience")))
 _ALL_RUNS = Prepared(_RUNS)
 _RUNS_OF_TYPES = Prepared(_RUNS.where(col(AudienceRow.record_type).in_(bindparam("types", expanding=True))))
 
@@ -71,6 +72,12 @@ def index_audiences(db: Db, entries: Iterable[Recorded[Message]]) -> None:
         span = dict(first_entry=run[0].entry, last_entry=run[-1].entry, record_type=kind.DESCRIPTOR.full_name)
         rows += [dict(span, audience=name) for name in audience]
     db.insert(AudienceRow, rows)
+
+
+def newest_for(db: Db, audience: str) -> int | None:
+    """The index of the last entry that names this audience."""
+    newest: int | None = db.value(_NEWEST, audience=audience)
+    return newest
 
 
 def find_visible(

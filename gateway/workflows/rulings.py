@@ -40,6 +40,7 @@ NAMES = {
     "routed_exec_id",
 }
 _CORRECT = (Duty.DUTY_CORRECT_TAPE, Duty.DUTY_UPDATE_CLEARING)
+_OWING = text("owed != 0")
 
 
 class RulingRow(SQLModel, table=True):
@@ -54,6 +55,7 @@ class RulingRow(SQLModel, table=True):
         ),
         Index("ruling_by_exchange", "exchange", "entry"),
         Index("ruling_by_trade", "exchange", "trade_id"),
+        Index("ruling_owed", "exchange", "owed", "entry", sqlite_where=_OWING, postgresql_where=_OWING),
     )
 
     entry: int = int64(primary_key=True)

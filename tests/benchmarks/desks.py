@@ -2,6 +2,9 @@
 
 import json
 
+from gateway.client.follow_up import FollowUp
+from gateway.client.rulings import Rulings
+from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES
 from tests.benchmarks.market import MICS, generate
 from tests.benchmarks.measuring import ERRATA, Size, cost, in_turns, run, seconds
 from tests.benchmarks.results import Line, Result, Target, amount
@@ -23,11 +26,14 @@ def owing(sizes, rounds):
 
         run(*errata(idle, "followup", "done", "notified", "tape", "clearing", "--through", 10**9, "--official", "a"))
         assert [_most_owed(run(*errata(each, "desk", "queue")).stdout) >= sizes.owed for each in (busy, idle)] == [1, 0]
-        ours, none = in_turns(
-            rounds,
-            lambda: seconds(run, *errata(busy, "desk", "queue")),
-            lambda: seconds(run, *errata(idle, "desk", "queue")),
-        )
+
+        def queue(stage):
+            # After a write of the exchange's own, the gateway counts its trades anew.
+            client = stage.clients[MICS[0]]
+            FollowUp(client).done(DUTY_DISCLOSE_PARTIES, [next(Rulings(client).search()).entry])
+            return seconds(run, *errata(stage, "desk", "queue"))
+
+        ours, none = in_turns(rounds, lambda: queue(busy), lambda: queue(idle))
         files = cost(*errata(busy, "followup", "files", "--out", busy.folder / "out"))
     return [
         Result(QUEUE, ours, none),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import false, func, or_
+from sqlalchemy import false, func, literal_column, or_
 from sqlalchemy import select as select_many
 from sqlmodel import col, select
 
@@ -17,8 +17,10 @@ from gateway.wire.entries import open_entry
 from gateway.wire.events import position_of
 from gateway.workflows.checks import visible_to
 from gateway.workflows.events.agreement import conclude
+from gateway.workflows.events.change import agreed_periods
 from gateway.workflows.events.routers import announcement
 from gateway.workflows.events.ruling import waits_for_prices
+from gateway.workflows.events.views import left_to_rule
 from gateway.workflows.linkage.notices import NoticeRow, RecipientRow
 from gateway.workflows.refusals import Refusal
 from gateway.workflows.registry import EVERYONE, answers
@@ -36,7 +38,7 @@ def get_backlog(state: State, caller: Participant, request: pb.GetBacklogRequest
         if caller.role == Role.ROLE_EXCHANGE and event.stage != STAGE_DROPPED:
             if _may_conclude(state, caller, event):
                 response.may_conclude.append(event.opened.event)
-            if position_of(event, caller.name).bound and waits_for_prices(state, event, caller.name):
+            if _needs_prices(state, caller.name, event):
                 response.needs_prices.append(event.opened.event)
     return response
 
@@ -44,7 +46,9 @@ def get_backlog(state: State, caller: Participant, request: pb.GetBacklogRequest
 def _owed(state: State, caller: Participant) -> Iterator[pb.OwedCount]:
     exchange, owed = col(RulingRow.exchange), col(RulingRow.owed)
     query = select_many(exchange, owed, func.count(), func.min(RulingRow.entry))
-    rows = state.db.rows(query.where(visible_to(caller, exchange), owed != 0).group_by(exchange, owed))
+    # With a parameter for the 0, a planner could not tell that the index of what is owed will do.
+    query = query.where(visible_to(caller, exchange), owed != literal_column("0"))
+    rows = state.db.rows(query.group_by(exchange, owed))
     for name in sorted({row[0] for row in rows}):
         for duty in Duty.values()[1:]:
             if own := [(count, first) for who, bits, count, first in rows if who == name and bits & duty_bits([duty])]:
@@ -78,6 +82,13 @@ def _may_conclude(state: State, caller: Participant, event: Event) -> bool:
         return bool(conclude(state, Call(caller, TIME_MAX, 0, b""), request))
     except Refusal:
         return False
+
+
+def _needs_prices(state: State, exchange: str, event: Event) -> bool:
+    if not position_of(event, exchange).bound:
+        return False
+    has_left = left_to_rule(state, event.opened.event, agreed_periods(event), exchange) > 0
+    return has_left and waits_for_prices(state, event, exchange)
 
 
 def _time_of(state: State, entry: int) -> Nanos:

@@ -76,8 +76,9 @@ def measure_rows(rows: Sequence[Any], periods: Sequence[Period] | None = None) -
     )
 
 
-def count_unruled(state: State, event_id: str, periods: Sequence[Period]) -> dict[str, int]:
-    """For each exchange that has an unruled trade inside them."""
+def count_unruled(state: State, event_id: str, periods: Sequence[Period], only: str = "") -> dict[str, int]:
+    """For each exchange, or `only` one, that has an unruled trade inside them."""
     exchange = col(SharedTradeRow.exchange)
     query = select(exchange, func.count()).where(LIVE, col(SharedTradeRow.event) == event_id, inside(periods), UNRULED)
+    query = query.where(exchange == only) if only else query
     return dict(sorted(map(tuple, state.db.rows(query.group_by(exchange))))) if periods else {}

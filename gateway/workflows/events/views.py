@@ -11,6 +11,7 @@ from gateway.rules.event_size import Measure
 from gateway.rules.sessions import session_date, session_start
 from gateway.rules.terms import Period, keep_all
 from gateway.rules.times import new_york_time
+from gateway.store.entries import newest_for
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.roster_pb2 import Participant, Role
@@ -33,6 +34,7 @@ from gateway.workflows.tables.events import LIVE, REAL, EventRow, SharedTradeRow
 EVENTS_PER_PAGE = 50
 NEARBY_QUOTES = 5
 
+_COUNT_BYTES = 2000
 _READERS = (Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
 
 
@@ -40,7 +42,8 @@ _READERS = (Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
 def get_event(state: State, caller: Participant, request: api.GetEventRequest) -> api.GetEventResponse:
     event = load_event(state, request.event)
     mark_revoked(state, event)
-    unruled = count_unruled(state, request.event, agreed_periods(event))
+    periods, affected = agreed_periods(event), (each for each in event.positions if is_affected(each))
+    unruled = {each.exchange: left_to_rule(state, request.event, periods, each.exchange) for each in affected}
     response = api.GetEventResponse(
         event=event,
         measure=encode_measure(event_measure(event)),
@@ -147,6 +150,16 @@ def get_nearby_quotes(
             after=[encode_quote(book.quote(row)) for row in after],
         )
     return response
+
+
+def left_to_rule(state: State, event_id: str, periods: tuple[Period, ...], exchange: str) -> int:
+    """Counting looks at every trade, so a count is kept until the exchange has a new entry: only that can move it.
+
+    A read sees only released entries, so their index names their content. A decision could not rely on that.
+    """
+    key = ("unruled", event_id, periods, exchange, newest_for(state.db, exchange))
+    counts = state.memo.get(key, lambda: count_unruled(state, event_id, periods, exchange), lambda _: _COUNT_BYTES)
+    return counts.get(exchange, 0)
 
 
 def _can_be_accepted(event: pb.Event, proposal: pb.Proposal) -> bool:

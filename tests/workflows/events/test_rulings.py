@@ -12,6 +12,8 @@ from gateway.rules.times import MINUTE
 from gateway.rules.trade import Capacity
 from gateway.v1 import event_pb2 as pb
 from gateway.wire.trades import decode_ruling
+from gateway.workflows.events import views
+from gateway.workflows.events.trades import count_unruled
 from tests.support.refusals import refused
 from tests.support.samples import PERIOD, START, UNQUOTED, agreed_event, big, quotes, shared_event, trade
 
@@ -65,6 +67,21 @@ def test_rulings_go_a_page_at_a_time_past_trades_that_wait(market):
     assert (ruled.ruled, ruled.needs_price, len(market.records(pb.PageRuled))) == (1101, 1100, 5)
     assert len(recorded(market, "XCBO")) == 1101
     assert market.events("XCBO").status(event).unruled == 1100
+
+
+def test_a_status_counts_an_exchanges_trades_again_only_after_its_own_write(market, monkeypatch):
+    event, counted = agreed_event(market, [big("XCBO"), trade("XCBO"), trade("ARCO")]), []
+    monkeypatch.setattr(views, "count_unruled", lambda *given: counted.append(given[-1]) or count_unruled(*given))
+
+    def status():
+        counted.clear()
+        counts = market.events("SEC").status(event).counts
+        return {each.exchange: (each.ruled, each.unruled) for each in counts if each.ruled or each.unruled}
+
+    assert status() == status() == {"XCBO": (0, 2), "ARCO": (0, 1)}
+    assert counted == []
+    market.events("XCBO").rule(event)
+    assert (status(), counted) == ({"XCBO": (2, 0), "ARCO": (0, 1)}, ["XCBO"])
 
 
 def test_nothing_is_ruled_before_agreement_or_in_an_event_that_is_not_significant(market):

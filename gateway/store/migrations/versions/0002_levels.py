@@ -52,6 +52,8 @@ def upgrade() -> None:
         # As every writer does first, so that this cannot deadlock with one that is serving.
         op.execute("SELECT 1 FROM ledger_head FOR UPDATE")
     op.create_index("claim_by_order", "claim", ["exchange", "complex_id"])
+    owing = sa.text("owed != 0")
+    op.create_index("ruling_owed", "ruling", ["exchange", "owed", "entry"], sqlite_where=owing, postgresql_where=owing)
     op.add_column("official_price", sa.Column("retracted", INT64, nullable=True))
     op.add_column("command", sa.Column("level", sa.Integer(), nullable=False, server_default="1"))
     if op.get_bind().dialect.name == "postgresql":
