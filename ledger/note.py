@@ -60,16 +60,12 @@ class Verifier:
     @classmethod
     def parse(cls, vkey: str) -> Self:
         """Reads a vkey, forgiving the white space and byte order mark that a file may put around it."""
-        parts = vkey.removeprefix("\ufeff").strip().split("+", 2)
-        # The input is never echoed: it may be a private key, given by mistake.
-        if len(parts) != 3 or not re.fullmatch(r"[0-9a-f]{8}", parts[1]):
-            raise Malformed("a verifier key has the form <name>+<8 hex digits>+<base64>")
-        typed_key = decode_base64(parts[2], "the last part of the verifier key")
+        name, key_id, typed_key = split_vkey(vkey)
         if typed_key[:1] != cls.KEY_TYPE:
             found = typed_key[:1].hex() or "none"
             raise Malformed(f"the verifier key has type {found}, but {cls.PURPOSE} has type {cls.KEY_TYPE.hex()}")
-        verifier = cls(parts[0], typed_key[1:])
-        if verifier.key_id.hex() != parts[1]:
+        verifier = cls(name, typed_key[1:])
+        if verifier.key_id.hex() != key_id:
             raise Malformed("the verifier key's ID does not match its name and key")
         return verifier
 
@@ -88,6 +84,15 @@ class Verifier:
 
     def verifies(self, text: str, signature: bytes) -> bool:
         return verifies(self.key, signature, text.encode())
+
+
+def split_vkey(vkey: str) -> tuple[str, str, bytes]:
+    """The name, the ID in hex, and the type followed by the key."""
+    parts = vkey.removeprefix("\ufeff").strip().split("+", 2)
+    # The input is never echoed: it may be a private key, given by mistake.
+    if len(parts) != 3 or not re.fullmatch(r"[0-9a-f]{8}", parts[1]):
+        raise Malformed("a verifier key has the form <name>+<8 hex digits>+<base64>")
+    return parts[0], parts[1], decode_base64(parts[2], "the last part of the verifier key")
 
 
 class Signer:

@@ -6,6 +6,8 @@ The file has four kinds of line, besides comments that start with `#`:
     witness <name> <vkey> [url]
     group <name> <k|any|all> <member>...
     quorum <name|none>
+
+A witness with a kind of key that this version cannot check, such as ML-DSA, counts as one that has not cosigned.
 """
 
 import re
@@ -16,7 +18,7 @@ from ledger.checkpoint import Checkpoint, open_checkpoint
 from ledger.cosignature import WitnessVerifier, cosigned_times
 from ledger.errors import BadSignature, Malformed
 from ledger.fields import decode_number, quote
-from ledger.note import Verifier
+from ledger.note import Verifier, split_vkey
 
 _NO_QUORUM = "none"
 
@@ -33,6 +35,8 @@ class Policy:
 
     logs: list[Verifier] = field(default_factory=list, init=False)
     witnesses: dict[str, WitnessVerifier] = field(default_factory=dict, init=False)
+    # Witnesses with other kinds of key.
+    unchecked: list[str] = field(default_factory=list, init=False)
     groups: dict[str, Group] = field(default_factory=dict, init=False)
     quorum: str = field(default="", init=False)
     _grouped: set[str] = field(default_factory=set, init=False, repr=False)
@@ -94,6 +98,9 @@ class Policy:
                 if any(log.key == other.key for other in self.logs):
                     raise Malformed(f"the key of log {log.label} is listed twice")
                 self.logs.append(log)
+            case ["witness", name, vkey, *url] if len(url) <= 1 and _is_of_another_kind(vkey):
+                self._check_free(name)
+                self.unchecked.append(name)
             case ["witness", name, vkey, *url] if len(url) <= 1:
                 self._add_witness(name, WitnessVerifier.parse(vkey))
             case ["group", name, threshold, *members]:
@@ -128,10 +135,18 @@ class Policy:
             self._grouped.add(member)
         self.groups[name] = Group(threshold, tuple(members))
 
+    def _is_defined(self, name: str) -> bool:
+        return name in self.witnesses or name in self.groups or name in self.unchecked
+
     def _check_free(self, name: str) -> None:
-        if name == _NO_QUORUM or name in self.witnesses or name in self.groups:
+        if name == _NO_QUORUM or self._is_defined(name):
             raise Malformed(f"the name {quote(name)} is taken")
 
     def _check_defined(self, name: str) -> None:
-        if name not in self.witnesses and name not in self.groups:
+        if not self._is_defined(name):
             raise Malformed(f"no witness or group named {quote(name)} is defined above")
+
+
+def _is_of_another_kind(vkey: str) -> bool:
+    """A log's key in a witness's place is a mistake, and is left for the parser to refuse."""
+    return split_vkey(vkey)[2][:1] not in (b"", Verifier.KEY_TYPE, WitnessVerifier.KEY_TYPE)

@@ -2,29 +2,26 @@
 
 from datetime import date
 
-from gateway.audit.findings import About, Findings
+from gateway.audit.cases import Cases
+from gateway.audit.findings import About
 from gateway.audit.steps import Step
 from gateway.rules.books.documents import digest_of, ever_shipped
-from gateway.rules.books.law import first_law
-from gateway.rules.levels import FIRST
 from gateway.rules.times import trade_date
-from gateway.v1.law_pb2 import CalendarAdopted, LevelRaised, RulebooksAdopted
+from gateway.v1.law_pb2 import CalendarAdopted, RulebooksAdopted
 from gateway.wire.law import decode_document, decode_documents, law_after
+from gateway.workflows.law import law_of
+from gateway.workflows.state import State
 
 _SHIPPED_BY = "no release up to this verifier's shipped"
 
 
 class Adoptions:
-    def __init__(self, findings: Findings) -> None:
-        self._add, self._law, self._shipped = findings.add, first_law(), ever_shipped()
-        # Each level that the ledger has had, with the index from which it held.
-        self.levels = {FIRST: 0}
+    def __init__(self, state: State, cases: Cases) -> None:
+        self._add, self._law, self._shipped = cases.add, law_of(state), ever_shipped()
 
     def observe(self, step: Step) -> None:
         for entry, time, _, record in step.entries[1:4]:
             match record:
-                case LevelRaised():
-                    self.levels[record.level] = entry
                 case CalendarAdopted() if digest_of(decode_document(record.json)) not in self._shipped:
                     self._add(
                         "unshipped_values", About("operator"), entry, f"It recorded a calendar that {_SHIPPED_BY}."

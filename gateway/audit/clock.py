@@ -2,7 +2,8 @@
 
 from sqlmodel import col, select
 
-from gateway.audit.findings import About, Findings, elapsed
+from gateway.audit.cases import Cases
+from gateway.audit.findings import About, elapsed
 from gateway.audit.steps import Step
 from gateway.rules.times import Nanos, format_time, iso_trade_date
 from gateway.store.db import Db
@@ -12,8 +13,8 @@ from gateway.workflows.clock import SKEW_MAX
 
 
 class TimeWatch:
-    def __init__(self, db: Db, findings: Findings, now: Nanos) -> None:
-        self._db, self._add, self._now = db, findings.add, now
+    def __init__(self, db: Db, cases: Cases, now: Nanos) -> None:
+        self._db, self._add, self._now = db, cases.add, now
         self._first_ahead: Step | None = None
 
     def observe(self, step: Step) -> None:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from gateway.audit.findings import About, Findings, elapsed
+from gateway.audit.cases import Cases, Concerning
+from gateway.audit.findings import About, elapsed
 from gateway.audit.steps import Step
 from gateway.rules.prices import dollars
 from gateway.rules.times import MINUTE, Nanos, format_time
@@ -22,12 +23,11 @@ from gateway.v1.ruling_pb2 import (
     Outcome,
     Ruling,
 )
-from gateway.v1.trade_pb2 import Trade
 from gateway.views.records import fields_of
 from gateway.wire.effects import effect_of
 from gateway.wire.official_prices import price_in_words
-from gateway.wire.trades import name_of
 from gateway.wording import counted
+from gateway.workflows.events.change import load_event
 from gateway.workflows.mends import made_from
 from gateway.workflows.state import Memo, State
 
@@ -36,9 +36,8 @@ ENTERED_LATE_AFTER = 15 * MINUTE
 
 
 class Conduct:
-    def __init__(self, db: Db, findings: Findings) -> None:
-        self._db, self._add = db, findings.add
-        self._proposed_in: set[str] = set()
+    def __init__(self, db: Db, cases: Cases) -> None:
+        self._db, self._add = db, cases.add
 
     def observe(self, step: Step) -> None:
         for entry, time, _, record in step.entries:
@@ -47,7 +46,7 @@ class Conduct:
                     self._ruling(entry, time, record)
                 case TradeFiled() if record.receipt_claimed:
                     what = f"The filing on trade {record.trade.trade_id}"
-                    self._entered(entry, time, record.received_at, _about(record.trade), what)
+                    self._entered(entry, time, record.received_at, Concerning.trade(record.trade), what)
                 case AppealRequested():
                     about = self._about_appeal(record.ruling)
                     self._entered(entry, time, record.received_at, about, f"The appeal on trade {record.trade_id}")
@@ -64,14 +63,12 @@ class Conduct:
                 case AppealDecided() if record.HasField("due_at") and time > record.due_at:
                     message = f"The appeal of ruling {record.ruling} was decided {_late(time, record.due_at)}."
                     self._add("late_appeal_decision", self._about_appeal(record.ruling), entry, message)
-                case event_pb2.TermsProposed():
-                    self._proposed_in.add(record.event)
                 case event_pb2.TermsAgreed():
                     self._concluded(entry, record)
-                case event_pb2.TradeWithdrawn() if record.event in self._proposed_in:
+                case event_pb2.TradeWithdrawn() if self._has_proposal(record.event):
                     message = f"Trade {record.trade_id} was withdrawn after terms were proposed: {record.reason}"
                     self._add("withdrawn_after_proposal", About(record.exchange, record.event), entry, message)
-                case event_pb2.ShareSealed() if record.event in self._proposed_in:
+                case event_pb2.ShareSealed() if self._has_proposal(record.event):
                     self._resealed(entry, record)
                 case event_pb2.EventClosed() if record.unruled:
                     message = f"It was closed while {', '.join(record.unruled)} still had trades to rule."
@@ -82,20 +79,20 @@ class Conduct:
             self._corrected(entry, ruling)
         if ruling.overrides_event:
             message = f"{ruling.official} set aside the agreed terms for trade {ruling.trade.trade_id}."
-            self._add("terms_overridden", _about(ruling.trade, ruling.overrides_event), entry, message)
+            self._add("terms_overridden", Concerning.trade(ruling.trade, ruling.overrides_event), entry, message)
         if ruling.HasField("departure"):
             ruled = _effect(effect_of(ruling))
             message = (
                 f"{ruling.official} ruled trade {ruling.trade.trade_id} otherwise than the evidence computes "
                 f"(ruled: {ruled}; computed: {_effect(ruling.departure.computed)}): {ruling.departure.reason}"
             )
-            self._add("departure", _about(ruling.trade, ruling.event), entry, message)
+            self._add("departure", Concerning.trade(ruling.trade, ruling.event), entry, message)
         if ruling.source == SOURCE_STATED_UNCHECKED:
             message = f"The ruling on trade {ruling.trade.trade_id} came with too little evidence to check it."
-            self._add("unchecked_ruling", _about(ruling.trade, ruling.event), entry, message)
+            self._add("unchecked_ruling", Concerning.trade(ruling.trade, ruling.event), entry, message)
         if ruling.HasField("due_at") and time > ruling.due_at and ruling.source != SOURCE_PANEL:
             message = f"Trade {ruling.trade.trade_id} was ruled {_late(time, ruling.due_at)}."
-            self._add("late_ruling", _about(ruling.trade, ruling.event), entry, message)
+            self._add("late_ruling", Concerning.trade(ruling.trade, ruling.event), entry, message)
 
     def _corrected(self, entry: int, ruling: Ruling) -> None:
         correction = ruling.correction
@@ -116,19 +113,22 @@ class Conduct:
             f"({'; '.join(changes)}), and {correction.confirmed_by} confirmed. "
             f"That is no appeal, and the rule does not provide for it. The reason: {correction.reason}"
         )
-        self._add("corrected_ruling", _about(ruling.trade, ruling.event), entry, message)
+        self._add("corrected_ruling", Concerning.trade(ruling.trade, ruling.event), entry, message)
 
     def _dated(self, entry: int, rulings: Sequence[int], time: Nanos, what: str) -> None:
         for index, made_at, _, ruling in read_records(self._db, rulings, Ruling):
             if time < made_at and time < made_from(State(self._db, Memo()), index, made_at):
                 message = f"{what} ruling {index} is dated {elapsed(made_at - time)} before that ruling was recorded."
-                self._add("dated_before_ruling", _about(ruling.trade, ruling.event), entry, message)
+                self._add("dated_before_ruling", Concerning.trade(ruling.trade, ruling.event), entry, message)
 
-    def _about_appeal(self, entry: int) -> About:
+    def _has_proposal(self, event: str) -> bool:
+        return bool(load_event(State(self._db, Memo()), event).proposals)
+
+    def _about_appeal(self, entry: int) -> Concerning:
         ruling = read_record(self._db, entry, Ruling).record
-        return _about(ruling.trade, ruling.event)
+        return Concerning.trade(ruling.trade, ruling.event)
 
-    def _entered(self, entry: int, time: Nanos, received_at: Nanos, about: About, what: str) -> None:
+    def _entered(self, entry: int, time: Nanos, received_at: Nanos, about: Concerning, what: str) -> None:
         if (gap := time - received_at) > ENTERED_LATE_AFTER:
             message = f"{what} was entered {elapsed(gap)} after its claimed receipt, at {format_time(received_at)}."
             self._add("entered_late", about, entry, message)
@@ -156,10 +156,6 @@ class Conduct:
         if seal.replace_quotes:
             message = f"{seal.exchange} replaced its quotes after terms were proposed."
             self._add("quotes_replaced_after_proposal", about, entry, message)
-
-
-def _about(trade: Trade, event: str = "") -> About:
-    return About(trade.exchange, event, name_of(trade).trade_date)
 
 
 def _late(time: Nanos, due_at: Nanos) -> str:

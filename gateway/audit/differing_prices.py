@@ -4,7 +4,8 @@ from itertools import groupby
 
 from sqlalchemy import text
 
-from gateway.audit.findings import About, Findings
+from gateway.audit.cases import Cases
+from gateway.audit.findings import About
 from gateway.audit.steps import Step
 from gateway.rules.prices import dollars
 from gateway.rules.times import SECOND, format_time, iso_trade_date
@@ -13,15 +14,21 @@ from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
 
 # In the scratch database, so that memory does not grow with the ledger. No gateway has this table.
 _FORGET = "DELETE FROM price_used WHERE (event, series, lookup_time, exchange) = (?, ?, ?, ?)"
-_CREATE = "CREATE TABLE price_used (event, series, moment, side, exchange, price, lookup_time, by_official, entry)"
+_CREATE = (
+    "CREATE TABLE IF NOT EXISTS price_used (event, series, moment, side, exchange, price, lookup_time, by_official,"
+    " entry, PRIMARY KEY (entry, side)) WITHOUT ROWID",
+    "CREATE INDEX IF NOT EXISTS price_used_at ON price_used (event, series, moment)",
+)
 # The market may move within a moment, so only at one instant must two prices that are both the market's agree.
 _DIFFERING = text("""
-    SELECT event, series, moment, exchange, price, min(entry) AS entry FROM price_used
+    WITH touched AS (SELECT * FROM price_used WHERE (event, series, moment) IN (
+        SELECT event, series, moment FROM price_used WHERE entry >= :start))
+    SELECT event, series, moment, exchange, price, min(entry) AS entry FROM touched
     WHERE (event, series, moment, side) IN (
-        SELECT event, series, moment, side FROM price_used GROUP BY 1, 2, 3, 4
+        SELECT event, series, moment, side FROM touched GROUP BY 1, 2, 3, 4
         HAVING min(price) < max(price) AND min(exchange) < max(exchange) AND max(by_official))
     OR (event, series, lookup_time, side) IN (
-        SELECT event, series, lookup_time, side FROM price_used GROUP BY 1, 2, 3, 4
+        SELECT event, series, lookup_time, side FROM touched GROUP BY 1, 2, 3, 4
         HAVING min(price) < max(price) AND min(exchange) < max(exchange))
     GROUP BY 1, 2, 3, 4, 5 ORDER BY 1, 2, 3, 4, 5
 """)
@@ -30,7 +37,8 @@ _DIFFERING = text("""
 class DifferingPrices:
     def __init__(self, db: Db) -> None:
         self._connection = db.connection
-        self._connection.exec_driver_sql(_CREATE)
+        for statement in _CREATE:
+            self._connection.exec_driver_sql(statement)
 
     def observe(self, step: Step) -> None:
         used: dict[tuple[object, ...], int] = {}
@@ -54,13 +62,16 @@ class DifferingPrices:
             rows = [(*key, entry) for key, entry in used.items()]
             self._connection.exec_driver_sql("INSERT INTO price_used VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
-    def report_to(self, findings: Findings) -> None:
-        for (event, series, time), group in groupby(self._connection.execute(_DIFFERING), lambda row: row[:3]):
+    def report_to(self, cases: Cases, start: int) -> None:
+        """Of the moments for which a price was used from entry `start` on."""
+        differing = self._connection.execute(_DIFFERING, {"start": start})
+        for (event, series, time), group in groupby(differing, lambda row: row[:3]):
             rows = list(group)
             prices = ", ".join(f"{row.exchange} {dollars(row.price)}" for row in rows)
             message = f"Theoretical Price for {series} at {format_time(time)} differs: {prices}."
             kind, about = "prices_differ" if event else "desk_prices_differ", About("", event, iso_trade_date(time))
-            findings.add(kind, about, max(row.entry for row in rows), message)
+            last = max(row.entry for row in rows)
+            cases.add(kind, about, last, message, identity=last)
 
 
 def _sides(ruling: Ruling) -> tuple[str, ...]:

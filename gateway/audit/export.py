@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gateway.audit.attachments import ATTACHMENTS, attachment_name, read_attachment
 from gateway.audit.errors import AuditFailed, bad_entry, checking_log
+from gateway.audit.history import forks_in, keep_fork
 from gateway.client.client import Client
 from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput, ErrataError, trying_to
@@ -54,6 +55,9 @@ def _prepare(folder: Path, checkpoint: Checkpoint) -> None:
         origin = parse_checkpoint(read_checkpoint(folder)).origin
         if origin != checkpoint.origin:
             raise BadInput(f"{folder} is an export of {origin}, not of {checkpoint.origin}")
+    if forks := forks_in(folder):
+        why = f"{folder} holds the proof of a fork, in {forks[0].name}, so it stays as it is. Keep it as evidence"
+        raise AuditFailed("FORKED", f"{why}, and export to a new folder")
     # An export names every exchange's members.
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     folder.chmod(0o700)
@@ -91,7 +95,6 @@ def _fetch_attachment(client: Client, folder: Path, index: int, entry: bytes) ->
 
 
 def _keep_evidence(folder: Path, fork: Fork) -> AuditFailed:
-    other = folder / f"fork-{sha256(fork.second).hexdigest()[:12]}"
-    save_file(other, fork.second)
+    other = keep_fork(folder, fork.second)
     evidence = f"The export stands as it was. Keep it, and the gateway's other checkpoint in {other}, as evidence"
     return AuditFailed("FORKED", f"{fork}. {evidence}")

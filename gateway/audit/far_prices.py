@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from gateway.audit.findings import About, Findings
+from gateway.audit.cases import Cases, Concerning
 from gateway.audit.steps import Step
 from gateway.client.worksheets import Lookup, Source, far_prices
 from gateway.rules.circumstances import ORDINARY
@@ -14,7 +14,7 @@ from gateway.v1.pricing_pb2 import ListQuotesRequest
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
 from gateway.wire.official_prices import suggestion_in
-from gateway.wire.trades import decode_ruling, name_of
+from gateway.wire.trades import decode_ruling
 from gateway.workflows.events.change import agreed_periods, load_event
 from gateway.workflows.pricing.quotes import quotes_near
 from gateway.workflows.state import State
@@ -24,8 +24,8 @@ _HELD_MAX = 20_000
 
 
 class FarPrices:
-    def __init__(self, state: State, findings: Findings) -> None:
-        self._state, self._findings = state, findings
+    def __init__(self, state: State, cases: Cases) -> None:
+        self._state, self._cases = state, cases
         # The first ruling to use each price, with its entry.
         self._held: dict[tuple[object, ...], tuple[int, Ruling]] = {}
 
@@ -34,26 +34,24 @@ class FarPrices:
             if not isinstance(record, Ruling) or not record.HasField("price_source") or record.source == SOURCE_PANEL:
                 continue
             if record.HasField("theoretical_price") or record.HasField("lookup_time"):
-                trade = record.trade
-                where = record.event, record.filing, trade.exchange, trade.series, record.lookup_time
-                self._held.setdefault((*where, _price(record)), (entry, record))
+                self._held.setdefault(_use(record), (entry, record))
         if len(self._held) > _HELD_MAX:
             self.finish()
 
     def finish(self) -> None:
-        cases = defaultdict(list)
+        batches = defaultdict(list)
         for entry, ruling in self._held.values():
-            cases[ruling.event, ruling.filing, ruling.trade.exchange].append((entry, ruling))
+            batches[ruling.event, ruling.filing, ruling.trade.exchange].append((entry, ruling))
         self._held.clear()
-        for rulings in cases.values():
+        for rulings in batches.values():
             given = [(_lookup(each), _price(each), suggestion_in(each.price_source)) for _, each in rulings]
             sources = self._sources([ruling for _, ruling in rulings])
             far = {(each.series, each.time, each.given): each for each in far_prices(given, sources, ORDINARY)}
             for entry, ruling in rulings:
                 if found := far.get((*_lookup(ruling), _price(ruling))):
-                    about = About(ruling.trade.exchange, ruling.event, name_of(ruling.trade).trade_date)
+                    about = Concerning.trade(ruling.trade, ruling.event)
                     message = f"{found.message} It was set by {ruling.price_source.official}."
-                    self._findings.add("price_far_from_market", about, entry, message)
+                    self._cases.add("price_far_from_market", about, entry, message, _use(ruling))
 
     def _sources(self, rulings: list[Ruling]) -> Iterator[Source]:
         """The quotes that they were ruled on: the event's, the filing's, or else those in the rulings themselves."""
@@ -75,6 +73,10 @@ class FarPrices:
             return quotes_near(self._state, exchange, request, roots)
 
         return fetch
+
+
+def _use(ruling: Ruling) -> tuple[object, ...]:
+    return ruling.event, ruling.filing, ruling.trade.exchange, ruling.trade.series, ruling.lookup_time, _price(ruling)
 
 
 def _lookup(ruling: Ruling) -> Lookup:

@@ -2,14 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
 
 from gateway.audit.errors import AuditFailed, checking_log
 from gateway.audit.keys import open_by
+from gateway.pki.keys import save_file
 from ledger.checkpoint import parse_checkpoint
 from ledger.cosignature import cosigned_times
 from ledger.folder import Folder
+from ledger.note import NOTE_BYTES_MAX
 from ledger.policy import Policy
-from ledger.rotation import KeyChain
+from ledger.rotation import KeyChain, attached_rotations
+from ledger.tile_files import read_file
 
 _UNKNOWN_KEY = (
     "If a later key of the ledger signed it, the export lacks that rotation: it is out of date, cut short or forked"
@@ -22,6 +27,29 @@ class Witnesses:
 
     policy: Policy
     unwitnessed_max: int = 0
+
+
+def keep_fork(folder: Path, note: bytes) -> Path:
+    """Saves a signed checkpoint that does not fit the folder's own."""
+    save_file(path := folder / f"fork-{sha256(note).hexdigest()[:12]}", note)
+    return path
+
+
+def forks_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob("fork-*"))
+
+
+def check_forks(folder: Path, keys: KeyChain) -> None:
+    """Nothing that the gateway does later makes up for having signed one."""
+    for path in forks_in(folder):
+        with checking_log(f"{path} is kept as the proof of a fork, but cannot be checked"):
+            note = read_file(folder, path.name, NOTE_BYTES_MAX)
+            size = open_by(keys.extended(attached_rotations(note)), note, _UNKNOWN_KEY).size
+        why = (
+            f"the log has forked or gone back: {path} is a checkpoint of {size:,} entries that the ledger signed, and "
+            f"that did not extend the one in {folder}. Keep both as evidence. No audit passes while it is there"
+        )
+        raise AuditFailed("FORKED", why)
 
 
 def check_history(log: Folder, kept: Mapping[str, bytes], keys: KeyChain) -> None:
@@ -39,7 +67,7 @@ def check_history(log: Folder, kept: Mapping[str, bytes], keys: KeyChain) -> Non
 def witnessed_size(log: Folder, kept: Mapping[str, bytes], demand: Witnesses) -> int | None:
     """How many entries a quorum vouches for, if the policy asks for one. Witnesses need not cosign the same size."""
     policy, size = demand.policy, log.checkpoint.size
-    seen = dict.fromkeys(policy.witnesses, 0)
+    seen = dict.fromkeys([*policy.witnesses, *policy.unchecked], 0)
     for source, note in [*kept.items(), ("the export's checkpoint", log.note)]:
         with checking_log(source):
             cosigned = cosigned_times(note, policy.witnesses.values())
@@ -54,6 +82,8 @@ def witnessed_size(log: Folder, kept: Mapping[str, bytes], demand: Witnesses) ->
     if not witnessed or size - witnessed > demand.unwitnessed_max:
         each = ", ".join(f"{name} {seen[name]:,}" for name in policy.witnesses)
         why = f"a quorum of witnesses cosigned only {witnessed:,} of the {size:,} entries (cosigned by each: {each})"
+        if policy.unchecked:
+            why += f". This version cannot check the kind of key of {', '.join(policy.unchecked)}"
         if witnessed:
             why += f". Export again once they have caught up, or allow for it with --unwitnessed {size - witnessed}"
         raise AuditFailed("TOO_FEW_WITNESSES", why, witnessed)

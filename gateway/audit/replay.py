@@ -8,9 +8,10 @@ from tempfile import TemporaryDirectory, gettempdir
 from sqlmodel import SQLModel
 
 from gateway.audit.attachments import read_attachment
+from gateway.audit.cases import Cases
 from gateway.audit.compare import Difference, first_difference
 from gateway.audit.errors import AuditFailed, bad_entry, too_old
-from gateway.audit.findings import About, Findings
+from gateway.audit.findings import About
 from gateway.audit.keys import Keys
 from gateway.audit.steps import Step, level_beyond
 from gateway.engine.admission import Admitted, admit
@@ -59,9 +60,9 @@ def scratch_database() -> Iterator[Db]:
 
 
 class Replay:
-    def __init__(self, db: Db, folder: Path, keys: Keys, findings: Findings) -> None:
+    def __init__(self, db: Db, folder: Path, keys: Keys, cases: Cases) -> None:
         self.state = State(db, Memo())
-        self._folder, self._keys, self._findings = folder, keys, findings
+        self._folder, self._keys, self._cases = folder, keys, cases
 
     def take(self, step: Step) -> None:
         """Raises AuditFailed unless an honest gateway would have written this step. Then applies it as recorded."""
@@ -162,12 +163,12 @@ class Replay:
             for entry, due in zip(recorded, owed, strict=True)
         ):
             return None
-        if difference := first_difference(step.entry, recorded, owed):
+        if difference := first_difference(self.state.db, step.entry, recorded, owed):
             return difference
         for entry, due in zip(recorded, owed, strict=True):
             if entry.record != due.record:
                 message = "An explanation is not worded as this version words it. The figures beside it are right."
-                self._findings.add("other_wording", _about(step, admitted), entry.entry, message)
+                self._cases.add("other_wording", _about(step, admitted), entry.entry, message)
         return None
 
 

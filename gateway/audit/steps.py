@@ -9,7 +9,7 @@ from google.protobuf.message import Message
 from gateway.audit.errors import bad_entry, too_old
 from gateway.engine.founding import FOUNDING_RECORDS
 from gateway.rules.levels import NEWEST
-from gateway.rules.times import format_time
+from gateway.rules.times import Nanos, format_time
 from gateway.v1.clock_pb2 import MendClockRequest
 from gateway.v1.command_pb2 import Command
 from gateway.v1.law_pb2 import LevelRaised
@@ -36,8 +36,9 @@ class Step(NamedTuple):
         return self.entries[0].time
 
 
-def steps_of(contents: Iterable[bytes], start: int = 0) -> Iterator[Step]:
-    entries = _opened(contents, start)
+def steps_of(contents: Iterable[bytes], start: int = 0, time: Nanos | None = None) -> Iterator[Step]:
+    """`time` is that of the entry before `start`."""
+    entries = _opened(contents, start, time)
     for first, content in entries:
         count = _records_after(first)
         step = Step([first], [content])
@@ -73,8 +74,7 @@ def _is_mend(record: Message) -> bool:
     return isinstance(record, Command) and record.method == method_of(MendClockRequest).path
 
 
-def _opened(contents: Iterable[bytes], start: int) -> Iterator[tuple[Recorded[Message], bytes]]:
-    time = None
+def _opened(contents: Iterable[bytes], start: int, time: Nanos | None) -> Iterator[tuple[Recorded[Message], bytes]]:
     for index, content in enumerate(contents, start):
         try:
             entry = open_entry(content)

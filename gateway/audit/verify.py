@@ -1,6 +1,7 @@
 """Verifies an export offline, trusting nothing but the verifier key.
 
 1. The checkpoint is signed by the key, or one that it was rotated to, and extends each one that the auditor kept.
+   The folder holds no proof of a fork.
 2. The witnesses that the auditor demands have cosigned it.
 3. The entries hash to its root, and every tile agrees.
 4. Each entry is in its place, and time runs backwards only where the operator mended the clock.
@@ -13,31 +14,26 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from time import time_ns
 
-from google.protobuf.message import Message
-
-from gateway.audit.adoptions import Adoptions
-from gateway.audit.clock import TimeWatch
-from gateway.audit.conduct import Conduct
-from gateway.audit.differing_prices import DifferingPrices
+from gateway.audit.auditing import Audit, Place
+from gateway.audit.cases import Cases, grouped
 from gateway.audit.errors import checking_log
-from gateway.audit.far_prices import FarPrices
-from gateway.audit.findings import Finding, Findings
+from gateway.audit.export import export_ledger
+from gateway.audit.findings import Finding
 from gateway.audit.fixes import PAST_FIXES, PastFix
-from gateway.audit.history import Witnesses, check_history, witnessed_size
-from gateway.audit.keys import Keys, open_export
-from gateway.audit.notices import OVERDUE_AFTER, NoticeWatch
-from gateway.audit.replay import Replay, scratch_database
-from gateway.audit.steps import steps_of
+from gateway.audit.history import Witnesses, check_forks, check_history, witnessed_size
+from gateway.audit.keys import open_export
+from gateway.audit.replay import scratch_database
+from gateway.audit.waiting import OVERDUE_AFTER
+from gateway.client.client import Client
 from gateway.client.sharing import Progress, no_progress
 from gateway.engine.founding import FOUNDING_RECORDS
 from gateway.errors import BadInput
 from gateway.rules.levels import FIRST, NEWEST
 from gateway.rules.times import Nanos
 from gateway.store.db import Db
-from gateway.v1.command_pb2 import Command
 from gateway.wording import counted
+from gateway.workflows.law import level_began, level_of
 from gateway.workflows.state import Memo, State
 from ledger.checkpoint import Checkpoint
 from ledger.errors import Malformed
@@ -63,6 +59,8 @@ class Verified:
     findings: list[Finding]
     # Each level that the ledger has had, with the index from which it held.
     levels: Mapping[int, int] = field(default_factory=lambda: {FIRST: 0})
+    # Those in the policy whose kind of key this version cannot check. None counted towards the quorum.
+    unchecked_witnesses: tuple[str, ...] = ()
 
     @property
     def entries(self) -> int:
@@ -102,6 +100,8 @@ class Verified:
         if self.witnessed is not None:
             share = "all" if self.witnessed == self.entries else f"the first {self.witnessed:,}"
             said.append(f"A quorum of witnesses cosigned {share} of its entries.")
+            if self.unchecked_witnesses:
+                said.append(f"That is without {', '.join(self.unchecked_witnesses)}, whose kind of key is not checked.")
         return " ".join(said) or "With no earlier checkpoint or witness, a log cut short or forked would not show."
 
 
@@ -112,10 +112,18 @@ class Demands:
     # Signed checkpoints from elsewhere, with any cosignatures, by the names that a failure should call them.
     checkpoints: Mapping[str, bytes] = field(default_factory=dict)
     witnesses: Witnesses | None = None
-    # The rule sets no time for carrying a notice through.
+    # How long a notice, a party's notification or a linkage filing may wait.
     overdue_after: Nanos = OVERDUE_AFTER
     # Ignored.
     fixes: Sequence[PastFix] = PAST_FIXES
+
+
+def audit_ledger(
+    client: Client, folder: Path | str, demands: Demands | None = None, progress: Progress = no_progress
+) -> Verified:
+    """Brings the export in `folder` up to date, and verifies it with the key that the regulator's profile pins."""
+    export_ledger(client, folder, progress)
+    return verify_export(folder, client.profile.verifier_key, demands, progress)
 
 
 def verify_export(
@@ -131,49 +139,41 @@ def replayed(
     folder: Path | str, vkey: str, demands: Demands | None = None, progress: Progress = no_progress
 ) -> Iterator[tuple[Verified, State]]:
     """As `verify_export`, but also lends the tables that the replay built."""
+    opened = Opened(Path(folder), vkey, demands or Demands(), progress)
     with scratch_database() as db:
-        yield _verify(db, Path(folder), _verifier(vkey), demands or Demands(), progress), State(db, Memo())
+        cases = Cases(db)
+        with checking_log(opened.failing):
+            place = opened.audit.advance(db, cases, Place(), opened.audit.log.checkpoint.size)
+        yield opened.verified(db, place, grouped(cases.read())), State(db, Memo())
 
 
-def _verify(db: Db, folder: Path, verifier: Verifier, demands: Demands, progress: Progress) -> Verified:
-    failing, findings = f"the export in {folder} fails the audit", Findings()
-    with checking_log(failing):
-        log, chain = open_export(folder, verifier)
-    keys = Keys(chain, findings)
-    replay = Replay(db, folder, keys, findings)
-    prices, notices = DifferingPrices(db), NoticeWatch(db, findings, demands.overdue_after)
-    adoptions, times = Adoptions(findings), TimeWatch(db, findings, time_ns())
-    conduct, far = Conduct(db, findings), FarPrices(replay.state, findings)
-    observers = (keys.observe, adoptions.observe, conduct.observe, prices.observe, far.observe, notices.observe)
-    kinds: Counter[type[Message]] = Counter()
-    attachments = time = 0
-    with checking_log(failing):
-        check_history(log, demands.checkpoints, chain)
-        witnessed = witnessed_size(log, demands.checkpoints, demands.witnesses) if demands.witnesses else None
-        for step in steps_of(log.entries()):
-            replay.take(step)
-            for observe in (*observers, times.observe):
-                observe(step)
-            kinds.update(type(entry.record) for entry in step.entries)
-            first, time = step.entries[0].record, step.time
-            attachments += isinstance(first, Command) and not first.request
-            progress(step.entry + len(step.entries), log.checkpoint.size)
-    prices.report_to(findings)
-    far.finish()
-    notices.finish(time)
-    times.finish()
-    return Verified(
-        checkpoint=log.checkpoint,
-        note=log.note,
-        chain=chain,
-        time=time,
-        records=Counter({kind.DESCRIPTOR.name: count for kind, count in kinds.items()}),
-        attachments=attachments,
-        earlier_checkpoints=len(demands.checkpoints),
-        witnessed=witnessed,
-        findings=keys.findings() + findings.in_order(),
-        levels=adoptions.levels,
-    )
+class Opened:
+    """An export that has passed the first two steps. `kept` is as for `open_export`."""
+
+    def __init__(self, folder: Path, vkey: str, demands: Demands, progress: Progress, kept: bytes = b"") -> None:
+        self.failing, self._demands, witnesses = f"the export in {folder} fails the audit", demands, demands.witnesses
+        with checking_log(self.failing):
+            log, chain = open_export(folder, _verifier(vkey), kept)
+            check_forks(folder, chain)
+            check_history(log, demands.checkpoints, chain)
+            self._witnessed = witnessed_size(log, demands.checkpoints, witnesses) if witnesses else None
+        self.audit = Audit(folder, log, chain, demands.overdue_after, progress)
+
+    def verified(self, db: Db, place: Place, findings: list[Finding]) -> Verified:
+        state, witnesses = State(db, Memo()), self._demands.witnesses
+        return Verified(
+            checkpoint=self.audit.log.checkpoint,
+            note=self.audit.log.note,
+            chain=self.audit.chain,
+            time=place.time,
+            records=Counter(place.records),
+            attachments=place.attachments,
+            earlier_checkpoints=len(self._demands.checkpoints),
+            witnessed=self._witnessed,
+            findings=findings,
+            levels={FIRST: 0} | {level: level_began(state, level) for level in range(FIRST + 1, level_of(state) + 1)},
+            unchecked_witnesses=tuple(witnesses.policy.unchecked if witnesses else ()),
+        )
 
 
 def _verifier(vkey: str) -> Verifier:

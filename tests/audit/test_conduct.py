@@ -47,6 +47,14 @@ def test_each_kind_of_conduct_is_found_and_the_timely_acts_are_not(verified):
         ("operator_replaced_keys", About("ROUTER2"), 1),
         ("overdue_notice", About("ARCO", "SME-1"), 2),
         ("overdue_notice", About("ROUTER2", "SME-1"), 1),
+        # UNASKED. Its last ruling, and LEG's, are too recent.
+        ("party_never_notified", About("ARCO", day=DAY), 2),
+        # DEPARTS and UNCHECKED; then U and Q.
+        ("party_never_notified", About("C2OX", day=DAY), 4),
+        ("party_never_notified", About("C2OX", "SME-1"), 4),
+        # PROMPT's seller, both sides of its reversal, CHARGED and TARDY.
+        ("party_never_notified", About("XCBO", day=DAY), 7),
+        ("party_never_notified", About("XCBO", "SME-1"), 8),
         ("price_retracted", About("C2OX", "SME-1"), 1),
         ("prices_differ", About(event="SME-1"), 1),
         ("quotes_replaced_after_proposal", About("C2OX", "SME-1"), 1),
