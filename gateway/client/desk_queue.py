@@ -149,11 +149,15 @@ def _at_the_desk(client: Client) -> Iterator[QueueItem]:
             yield QueueItem(
                 filed.trade.exchange, "filing", filing, next_step(claim), 1, filed.received_at, filed.due_at or None
             )
+    requests = [each.requested for each in Appeals(client).all(open=True)]
+    taken_up |= {each.linkage_filing for each in requests}
+    appealed = {each.ruling for each in requests}
     for each in LinkageFilings(client).all(open=True):
-        made = each.filed
-        if each.linkage_filing not in taken_up and client.name not in (made.routed_from, made.filer):
-            yield QueueItem(made.exchange, "linkage_filing", made.filer, "file or decline", 1, made.received_at, None)
-    requests = (each.requested for each in Appeals(client).all(open=True))
+        made, ruling = each.filed, each.filed.appealed_ruling
+        if each.linkage_filing in taken_up or ruling in appealed or client.name in (made.routed_from, made.filer):
+            continue
+        step = "request the appeal or decline" if ruling else "file or decline"
+        yield QueueItem(made.exchange, "linkage_filing", made.filer, step, 1, made.received_at, None)
     for asked in {(each.ruling, each.panel): each for each in requests}.values():
         hear = f"convene the {asked.panel}" if asked.panel else f"record the result under {asked.paragraph}"
         due_at = asked.decision_due_at or None

@@ -36,14 +36,16 @@ from gateway.rules.ruling import Ground, Outcome
 from gateway.rules.terms import Criteria, Period, ReferenceTime
 from gateway.rules.times import format_time, parse_time
 from gateway.rules.trade import Capacity, Side, Trade
+from gateway.wire.answers import Answer
 from gateway.wire.notices import Notice
 from gateway.wire.stated import RoutedFill, Stated
 
 __all__ = [
-    "Adoptions", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures", "Corrections",
-    "Criteria", "Desk", "Entries", "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground", "InDoubt",
-    "Linkage", "LinkageFilings", "MarketPrices", "Member", "Motion", "Notice", "OpenClaims", "Outcome", "Period",
-    "Prices", "Quote", "QuoteColumns", "ReadOptions", "ReferenceTime", "Refused", "Roster", "RoutedFill", "Rulings",
+    "Adoptions", "Answer", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures",
+    "Corrections", "Criteria", "Desk", "Entries", "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground",
+    "InDoubt", "Linkage", "LinkageFilings", "MarketPrices", "Member", "Motion", "Notice", "OpenClaims",
+    "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions", "ReferenceTime", "Refused",
+    "Roster", "RoutedFill", "Rulings",
     "Side", "Stated", "Trade", "Unreachable", "Warnings", "Watch", "WeakEvidence", "decimal", "event_warnings",
     "filing_warnings", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
     "review_files", "suggest_files", "to_file", "to_share", "write_files",

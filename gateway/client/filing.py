@@ -11,6 +11,7 @@ from gateway.client.claims import trades_to_file
 from gateway.client.desk import Desk
 from gateway.client.facts import Facts
 from gateway.client.needed_quotes import quotes_to_file
+from gateway.client.routing import with_routing
 from gateway.errors import BadInput
 from gateway.files.options import DEFAULTS, Files, ReadOptions
 from gateway.rules.books.rulebook import NoRuleInForce
@@ -50,13 +51,16 @@ def to_file(
         if quotes and beside is not None:
             raise BadInput("give either --quotes, or bid and ask")
         history = quotes_to_file([trade], ground, quotes, options) if quotes else beside
-        return ToFile([trade], history, 0, scales.unruled([trade], history, own_time=True))
+        return ToFile(
+            [trade], history, 0, with_routing(scales.unruled([trade], history, own_time=True), desk.client, [trade])
+        )
     given = trades_to_file(path, ground, only, options)
     trades = _inside_halts(desk, given) if ground is Ground.HALT and not only else given
     history = quotes_to_file(trades, ground, quotes, options)
     if history is None and ground is not Ground.HALT:
         history = _quotes_beside(path, trades, options)
-    return ToFile(trades, history, len(given) - len(trades), scales.unruled(trades, history, own_time=True))
+    weak = with_routing(scales.unruled(trades, history, own_time=True), desk.client, trades)
+    return ToFile(trades, history, len(given) - len(trades), weak)
 
 
 def _quotes_beside(path: Files, trades: Sequence[Trade], options: ReadOptions) -> QuoteColumns | None:

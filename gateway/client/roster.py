@@ -17,7 +17,6 @@ from gateway.pki.certificates import expiry_of
 from gateway.pki.key_requests import open_request, sign_request
 from gateway.pki.keys import public_der, save_file
 from gateway.rules.times import Nanos
-from gateway.rules.trade import Trade
 from gateway.v1 import roster_pb2 as pb
 from gateway.wire.roles import role_name, role_named
 
@@ -29,10 +28,15 @@ class Roster:
     def get(self) -> pb.GetRosterResponse:
         return self.client.read(pb.GetRosterRequest(), pb.GetRosterResponse)
 
-    def strangers(self, trades: Iterable[Trade]) -> list[str]:
-        """The routers and routing exchanges that are not enrolled. A misspelt one would never hear of its busts."""
-        named = {name for trade in trades for name in (trade.routed_from, trade.router)} - {""}
-        return sorted(named and named - {each.name for each in self.get().participants})
+    def name_routers(self, routers: Iterable[str] | None) -> None:
+        """Only these may file in the caller's name from now on. None lets any router."""
+        if isinstance(routers, str):
+            raise TypeError("give a list of routers: a string would be taken a letter at a time")
+        self.client.write(pb.NameRoutersRequest(routers=routers, any_router=routers is None), pb.NameRoutersResponse)
+
+    def routers(self) -> dict[str, list[str]]:
+        """Of each exchange that has named them. Any router may file for the others."""
+        return {each.exchange: list(each.routers) for each in self.get().routers}
 
     def set_answer_period(self, answer_period: Nanos) -> None:
         settings = self.get().settings
@@ -117,6 +121,12 @@ class Roster:
             if (there.name, there.role, there.verifier.name) == (profile.name, profile.role, profile.verifier.name):
                 return True
         raise BadInput(f"{out} exists, and is neither an empty folder nor {profile.name}'s profile")
+
+
+def recipients_in(roster: pb.GetRosterResponse) -> set[str]:
+    """Those who can read a linkage notice."""
+    roles = (pb.ROLE_EXCHANGE, pb.ROLE_ROUTER)
+    return {each.name for each in roster.participants if each.role in roles and not each.revoked}
 
 
 def _requested(request: pb.KeyRequest, parent_group: str = "") -> pb.Participant:

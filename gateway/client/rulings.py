@@ -70,7 +70,10 @@ class Rulings:
             yield from page.rulings
 
     def story(self, trade_id: str, *, exchange: str = "", trade_date: str = "") -> list[StoryStep]:
-        """Every entry that bears on one trade, in order, each checked against a signed checkpoint."""
+        """Every entry that bears on one trade, in order, each checked against a signed checkpoint.
+
+        The side that routed it may give its execution id, and gets only its own filings and notices, as they fared.
+        """
         steps = []
         request = GetStoryRequest(exchange=exchange, trade_id=trade_id, trade_date=trade_date, takes_unknown_types=True)
         try:

@@ -9,8 +9,10 @@ from typing import Literal, NamedTuple
 from gateway.client.client import Client
 from gateway.client.entries import Warn, no_warning
 from gateway.client.linkage import Linkage
+from gateway.errors import BadInput
 from gateway.files.outputs.fix import Version, execution_reports
 from gateway.files.outputs.journal import Place, open_journal
+from gateway.wire.answers import Answer, answer_row
 from gateway.wire.notices import Notice, notice_row
 
 Format = Literal["jsonl", "fix4.2", "fix4.4"]
@@ -29,30 +31,44 @@ def sync(
     form: Format = "jsonl",
     *,
     after: str = "",
+    answers: bool = False,
     once: bool = False,
     patience: float = inf,
     warn: Warn = no_warning,
 ) -> Synced:
     """Goes on from where `out` ends. `after` is the notice that the file starts after. Returns only with `once`."""
-    holds = f"the notices for {client.name} from {client.origin} as {form}" + (f", after {after}" if after else "")
+    check_format(form, answers)
+    what = "notices and answers" if answers else "notices"
+    holds = f"the {what} for {client.name} from {client.origin} as {form}" + (f", after {after}" if after else "")
     count = 0
     with open_journal(Path(out), Place(holds, after)) as journal:
-        pages = Linkage(client).follow_pages(journal.place.notice, once=once, patience=patience, warn=warn)
-        for notices, caught_up in pages:
-            if notices:
+        pages = Linkage(client).news_pages(
+            journal.place.notice, answers=answers, once=once, patience=patience, warn=warn
+        )
+        for news, caught_up in pages:
+            if news:
                 # First, so that a run after a kill would catch a ledger that no longer holds what the file does.
                 client.trust.save()
-                journal.append(lines_of(notices, form, client.name, journal.place.lines), notices[-1].notice)
-                count += len(notices)
+                journal.append(lines_of(news, form, client.name, journal.place.lines), place_of(news[-1]))
+                count += sum(isinstance(each, Notice) for each in news)
             if caught_up:
                 journal.check_complete()
         return Synced(count, journal.place.notice)
 
 
-def lines_of(notices: Sequence[Notice], form: Format, recipient: str, lines_before: int) -> list[bytes]:
+def check_format(form: Format, answers: bool) -> None:
+    if answers and form != "jsonl":
+        raise BadInput("an answer is no execution report, so --answers goes with --format jsonl")
+
+
+def place_of(news: Notice | Answer) -> str:
+    return news.notice if isinstance(news, Notice) else news.answer
+
+
+def lines_of(notices: Sequence[Notice | Answer], form: Format, recipient: str, lines_before: int) -> list[bytes]:
     if form == "jsonl":
-        return [json.dumps(notice_row(notice)).encode() for notice in notices]
+        return [json.dumps(notice_row(n) if isinstance(n, Notice) else answer_row(n)).encode() for n in notices]
     lines: list[bytes] = []
-    for notice in notices:
+    for notice in (each for each in notices if isinstance(each, Notice)):
         lines += execution_reports(notice, _FIX_VERSIONS[form], recipient, lines_before + len(lines) + 1)
     return lines

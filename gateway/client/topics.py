@@ -33,7 +33,7 @@ _IN_BULK: dict[type[Message], str] = {
     appeal_pb2.AppealRequested: "firm panel",
     appeal_pb2.AppealWithdrawn: "reason",
     appeal_pb2.AppealDecided: "panel verdict",
-    linkage_filing_pb2.LinkageFiled: "exchange filer",
+    linkage_filing_pb2.LinkageFiled: "exchange filer reason",
     linkage_filing_pb2.LinkageFilingAnswered: "declined withdrawn_by",
     linkage_pb2.LinkageNotice: "exchange event voids",
     linkage_pb2.NoticeCompleted: "recipient",

@@ -15,6 +15,7 @@ from gateway.client.errors import Refused
 from gateway.client.events import Events
 from gateway.client.needed_quotes import quotes_to_attach, quotes_to_share
 from gateway.client.prices import RulingRun
+from gateway.client.routing import with_routing
 from gateway.files.doubts import Span
 from gateway.files.options import DEFAULTS, Files, ReadOptions
 from gateway.rules.quotes import QuoteBook, QuoteColumns
@@ -47,7 +48,7 @@ def to_share(
     options = (scales := Scales()).listening(options)
     own = read_trades(trades, options) if trades else []
     market = quotes_to_share(events, event, own, quotes, options) if quotes else None
-    return ToShare(own, market, scales.unruled(own, market, own_time=False))
+    return ToShare(own, market, with_routing(scales.unruled(own, market, own_time=False), events.client, own))
 
 
 def to_attach(desk: Desk, filing: str, quotes: Files, options: ReadOptions = DEFAULTS) -> tuple[QuoteColumns, Warnings]:
@@ -106,4 +107,5 @@ def _weigh(client: Client, rulings: list[Ruling], event: str = "", exchange: str
             return Scales().rulings(rulings, None)
         parts.append(decode_quotes(page.quotes))
         spans += [Span("", page.first, page.last, page.count, page.count)] if page.HasField("first") else []
-    return Scales(spans).rulings(rulings, QuoteBook(QuoteColumns.joined(parts)))
+    weak = Scales(spans).rulings(rulings, QuoteBook(QuoteColumns.joined(parts)))
+    return with_routing(weak, client, [each.trade for each in rulings])

@@ -14,7 +14,7 @@ from gateway.v1.firm_notice_pb2 import NoticesSealed
 from gateway.v1.follow_up_pb2 import FeesBilled
 from gateway.v1.ledger_service_pb2 import EntryFilter, EntryPage
 from gateway.v1.pricing_pb2 import RootsTaken
-from gateway.v1.roster_pb2 import Participant, Role
+from gateway.v1.roster_pb2 import Participant, Role, RoutersNamed
 from gateway.wire.entries import open_entry, record_type, type_url
 from gateway.wire.known import Known
 from gateway.wire.law import LAW_RECORDS
@@ -38,6 +38,7 @@ _LATER = (
     PriceCorrected,
     FeesBilled,
     RootsTaken,
+    RoutersNamed,
 )
 LATER_TYPES = frozenset(type_url(kind.DESCRIPTOR.full_name) for kind in _LATER)
 

@@ -42,6 +42,14 @@ STOCK_LEG_DUTY = 2
 DATES_IN_ORDER = 2
 # Routers are told that an event is open, and its agreed periods.
 ROUTERS_TOLD = 2
+# A linkage filing on a ruled trade is answered at once, and one whose fee is lifted is answered again.
+ANSWERS_KEPT_CURRENT = 2
+# A linkage filing's times count for nothing if they are before the trade.
+ROUTERS_TIMES_CHECKED = 2
+# An exchange may name the routers that file for it.
+NAMED_ROUTERS = 2
+# The side that routed a trade may ask for an appeal.
+ROUTED_APPEALS = 2
 # One entry seals a page of firms' notices.
 SEALED_NOTICES = 2
 # An exchange may mend its own ruling, and a published price that changes is retracted.

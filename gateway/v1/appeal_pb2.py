@@ -28,7 +28,7 @@ from gateway.v1 import trade_pb2 as gateway_dot_v1_dot_trade__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/appeal.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\xea\x02\n\x0f\x41ppealRequested\x12\x0e\n\x06ruling\x18\x01 \x01(\x04\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x10\n\x08trade_id\x18\x03 \x01(\t\x12#\n\tappellant\x18\x04 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x0c\n\x04\x66irm\x18\x05 \x01(\t\x12\x10\n\x08official\x18\x06 \x01(\t\x12\x0e\n\x06reason\x18\x07 \x01(\t\x12\x13\n\x0breceived_at\x18\x08 \x01(\x03\x12\x18\n\x0bnotified_at\x18\t \x01(\x03H\x00\x88\x01\x01\x12\x15\n\x08\x64\x65\x61\x64line\x18\n \x01(\x03H\x01\x88\x01\x01\x12\r\n\x05panel\x18\x0b \x01(\t\x12\x11\n\tparagraph\x18\x0c \x01(\t\x12\x1c\n\x0f\x64\x65\x63ision_due_at\x18\r \x01(\x03H\x02\x88\x01\x01\x12\x17\n\x0f\x63\x61lendar_digest\x18\x0e \x01(\x0c\x42\x0e\n\x0c_notified_atB\x0b\n\t_deadlineB\x12\n\x10_decision_due_at\"S\n\x0f\x41ppealWithdrawn\x12\x0e\n\x06ruling\x18\x01 \x01(\x04\x12\x0e\n\x06\x61ppeal\x18\x02 \x01(\x04\x12\x10\n\x08official\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t\"d\n\x0bPanelMember\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04seat\x18\x02 \x01(\t\x12\x0c\n\x04\x66irm\x18\x03 \x01(\t\x12\x18\n\x10related_to_party\x18\x04 \x01(\x08\x12\x11\n\tin_favour\x18\x05 \x01(\x08\"\x94\x01\n\x06Motion\x12$\n\x07outcome\x18\x01 \x01(\x0e\x32\x13.gateway.v1.Outcome\x12\x1b\n\x0e\x61\x64justed_price\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x1e\n\x11theoretical_price\x18\x03 \x01(\x03H\x01\x88\x01\x01\x42\x11\n\x0f_adjusted_priceB\x14\n\x12_theoretical_price\"\x80\x03\n\rAppealDecided\x12\x0e\n\x06ruling\x18\x01 \x01(\x04\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x10\n\x08official\x18\x03 \x01(\t\x12\r\n\x05panel\x18\x04 \x01(\t\x12(\n\x07members\x18\x05 \x03(\x0b\x32\x17.gateway.v1.PanelMember\x12\"\n\x06motion\x18\x06 \x01(\x0b\x32\x12.gateway.v1.Motion\x12$\n\x07verdict\x18\x07 \x01(\x0e\x32\x13.gateway.v1.Verdict\x12\x13\n\x0b\x65xplanation\x18\x08 \x01(\t\x12\x17\n\nnew_ruling\x18\t \x01(\x04H\x00\x88\x01\x01\x12\x10\n\x03\x66\x65\x65\x18\n \x01(\x03H\x01\x88\x01\x01\x12\x13\n\x06\x64ue_at\x18\x0b \x01(\x03H\x02\x88\x01\x01\x12*\n\x07\x63harged\x18\x0c \x03(\x0b\x32\x19.gateway.v1.ChargedAppeal\x12\x15\n\rheard_outside\x18\r \x01(\tB\r\n\x0b_new_rulingB\x06\n\x04_feeB\t\n\x07_due_at\"-\n\rChargedAppeal\x12\x0e\n\x06\x61ppeal\x18\x01 \x01(\x04\x12\x0c\n\x04\x66irm\x18\x02 \x01(\t\"\x8c\x01\n\x0b\x41ppealState\x12\x0e\n\x06\x61ppeal\x18\x01 \x01(\x04\x12.\n\trequested\x18\x02 \x01(\x0b\x32\x1b.gateway.v1.AppealRequested\x12*\n\x07\x64\x65\x63ided\x18\x03 \x01(\x0b\x32\x19.gateway.v1.AppealDecided\x12\x11\n\twithdrawn\x18\x04 \x01(\x08\"\xd4\x01\n\x14RequestAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12#\n\tappellant\x18\x04 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x18\n\x0breceived_at\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x06 \x01(\t\x12\x0f\n\x07\x66urther\x18\x07 \x01(\x08\x42\x0e\n\x0c_received_at\"l\n\x15RequestAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12.\n\trequested\x18\x02 \x03(\x0b\x32\x1b.gateway.v1.AppealRequested\"\x9a\x01\n\x15WithdrawAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12#\n\tappellant\x18\x04 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x0e\n\x06reason\x18\x05 \x01(\t\"m\n\x16WithdrawAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12.\n\twithdrawn\x18\x02 \x03(\x0b\x32\x1b.gateway.v1.AppealWithdrawn\"\xbf\x01\n\x13\x44\x65\x63ideAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12(\n\x07members\x18\x04 \x03(\x0b\x32\x17.gateway.v1.PanelMember\x12\"\n\x06motion\x18\x05 \x01(\x0b\x32\x12.gateway.v1.Motion\x12\x0c\n\x04\x62ill\x18\x06 \x01(\t\"g\n\x14\x44\x65\x63ideAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12*\n\x07\x64\x65\x63ided\x18\x02 \x03(\x0b\x32\x19.gateway.v1.AppealDecided\"\xaa\x01\n\x15\x43oncludeAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12\"\n\x06result\x18\x04 \x01(\x0b\x32\x12.gateway.v1.Motion\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x0f\n\x07outside\x18\x06 \x01(\x08\"i\n\x16\x43oncludeAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12*\n\x07\x64\x65\x63ided\x18\x02 \x03(\x0b\x32\x19.gateway.v1.AppealDecided\"6\n\x12ListAppealsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04open\x18\x02 \x01(\x08\"X\n\x13ListAppealsResponse\x12(\n\x07\x61ppeals\x18\x01 \x03(\x0b\x32\x17.gateway.v1.AppealState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*d\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x12\n\x0eVERDICT_UPHELD\x10\x01\x12\x14\n\x10VERDICT_MODIFIED\x10\x02\x12\x16\n\x12VERDICT_OVERTURNED\x10\x03\x32\xba\x03\n\rAppealService\x12T\n\rRequestAppeal\x12 .gateway.v1.RequestAppealRequest\x1a!.gateway.v1.RequestAppealResponse\x12W\n\x0eWithdrawAppeal\x12!.gateway.v1.WithdrawAppealRequest\x1a\".gateway.v1.WithdrawAppealResponse\x12Q\n\x0c\x44\x65\x63ideAppeal\x12\x1f.gateway.v1.DecideAppealRequest\x1a .gateway.v1.DecideAppealResponse\x12W\n\x0e\x43oncludeAppeal\x12!.gateway.v1.ConcludeAppealRequest\x1a\".gateway.v1.ConcludeAppealResponse\x12N\n\x0bListAppeals\x12\x1e.gateway.v1.ListAppealsRequest\x1a\x1f.gateway.v1.ListAppealsResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/appeal.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\x9a\x03\n\x0f\x41ppealRequested\x12\x0e\n\x06ruling\x18\x01 \x01(\x04\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x10\n\x08trade_id\x18\x03 \x01(\t\x12#\n\tappellant\x18\x04 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x0c\n\x04\x66irm\x18\x05 \x01(\t\x12\x10\n\x08official\x18\x06 \x01(\t\x12\x0e\n\x06reason\x18\x07 \x01(\t\x12\x13\n\x0breceived_at\x18\x08 \x01(\x03\x12\x18\n\x0bnotified_at\x18\t \x01(\x03H\x00\x88\x01\x01\x12\x15\n\x08\x64\x65\x61\x64line\x18\n \x01(\x03H\x01\x88\x01\x01\x12\r\n\x05panel\x18\x0b \x01(\t\x12\x11\n\tparagraph\x18\x0c \x01(\t\x12\x1c\n\x0f\x64\x65\x63ision_due_at\x18\r \x01(\x03H\x02\x88\x01\x01\x12\x17\n\x0f\x63\x61lendar_digest\x18\x0e \x01(\x0c\x12\x1b\n\x0elinkage_filing\x18\x0f \x01(\x04H\x03\x88\x01\x01\x42\x0e\n\x0c_notified_atB\x0b\n\t_deadlineB\x12\n\x10_decision_due_atB\x11\n\x0f_linkage_filing\"S\n\x0f\x41ppealWithdrawn\x12\x0e\n\x06ruling\x18\x01 \x01(\x04\x12\x0e\n\x06\x61ppeal\x18\x02 \x01(\x04\x12\x10\n\x08official\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t\"d\n\x0bPanelMember\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04seat\x18\x02 \x01(\t\x12\x0c\n\x04\x66irm\x18\x03 \x01(\t\x12\x18\n\x10related_to_party\x18\x04 \x01(\x08\x12\x11\n\tin_favour\x18\x05 \x01(\x08\"\x94\x01\n\x06Motion\x12$\n\x07outcome\x18\x01 \x01(\x0e\x32\x13.gateway.v1.Outcome\x12\x1b\n\x0e\x61\x64justed_price\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x1e\n\x11theoretical_price\x18\x03 \x01(\x03H\x01\x88\x01\x01\x42\x11\n\x0f_adjusted_priceB\x14\n\x12_theoretical_price\"\x80\x03\n\rAppealDecided\x12\x0e\n\x06ruling\x18\x01 \x01(\x04\x12\x10\n\x08\x65xchange\x18\x02 \x01(\t\x12\x10\n\x08official\x18\x03 \x01(\t\x12\r\n\x05panel\x18\x04 \x01(\t\x12(\n\x07members\x18\x05 \x03(\x0b\x32\x17.gateway.v1.PanelMember\x12\"\n\x06motion\x18\x06 \x01(\x0b\x32\x12.gateway.v1.Motion\x12$\n\x07verdict\x18\x07 \x01(\x0e\x32\x13.gateway.v1.Verdict\x12\x13\n\x0b\x65xplanation\x18\x08 \x01(\t\x12\x17\n\nnew_ruling\x18\t \x01(\x04H\x00\x88\x01\x01\x12\x10\n\x03\x66\x65\x65\x18\n \x01(\x03H\x01\x88\x01\x01\x12\x13\n\x06\x64ue_at\x18\x0b \x01(\x03H\x02\x88\x01\x01\x12*\n\x07\x63harged\x18\x0c \x03(\x0b\x32\x19.gateway.v1.ChargedAppeal\x12\x15\n\rheard_outside\x18\r \x01(\tB\r\n\x0b_new_rulingB\x06\n\x04_feeB\t\n\x07_due_at\"-\n\rChargedAppeal\x12\x0e\n\x06\x61ppeal\x18\x01 \x01(\x04\x12\x0c\n\x04\x66irm\x18\x02 \x01(\t\"\x8c\x01\n\x0b\x41ppealState\x12\x0e\n\x06\x61ppeal\x18\x01 \x01(\x04\x12.\n\trequested\x18\x02 \x01(\x0b\x32\x1b.gateway.v1.AppealRequested\x12*\n\x07\x64\x65\x63ided\x18\x03 \x01(\x0b\x32\x19.gateway.v1.AppealDecided\x12\x11\n\twithdrawn\x18\x04 \x01(\x08\"\xd4\x01\n\x14RequestAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12#\n\tappellant\x18\x04 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x18\n\x0breceived_at\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x06 \x01(\t\x12\x0f\n\x07\x66urther\x18\x07 \x01(\x08\x42\x0e\n\x0c_received_at\"l\n\x15RequestAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12.\n\trequested\x18\x02 \x03(\x0b\x32\x1b.gateway.v1.AppealRequested\"\x9a\x01\n\x15WithdrawAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12#\n\tappellant\x18\x04 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x0e\n\x06reason\x18\x05 \x01(\t\"m\n\x16WithdrawAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12.\n\twithdrawn\x18\x02 \x03(\x0b\x32\x1b.gateway.v1.AppealWithdrawn\"\xbf\x01\n\x13\x44\x65\x63ideAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12(\n\x07members\x18\x04 \x03(\x0b\x32\x17.gateway.v1.PanelMember\x12\"\n\x06motion\x18\x05 \x01(\x0b\x32\x12.gateway.v1.Motion\x12\x0c\n\x04\x62ill\x18\x06 \x01(\t\"g\n\x14\x44\x65\x63ideAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12*\n\x07\x64\x65\x63ided\x18\x02 \x03(\x0b\x32\x19.gateway.v1.AppealDecided\"\xaa\x01\n\x15\x43oncludeAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07rulings\x18\x03 \x03(\x04\x12\"\n\x06result\x18\x04 \x01(\x0b\x32\x12.gateway.v1.Motion\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x0f\n\x07outside\x18\x06 \x01(\x08\"i\n\x16\x43oncludeAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12*\n\x07\x64\x65\x63ided\x18\x02 \x03(\x0b\x32\x19.gateway.v1.AppealDecided\"6\n\x12ListAppealsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04open\x18\x02 \x01(\x08\"X\n\x13ListAppealsResponse\x12(\n\x07\x61ppeals\x18\x01 \x03(\x0b\x32\x17.gateway.v1.AppealState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*d\n\x07Verdict\x12\x17\n\x13VERDICT_UNSPECIFIED\x10\x00\x12\x12\n\x0eVERDICT_UPHELD\x10\x01\x12\x14\n\x10VERDICT_MODIFIED\x10\x02\x12\x16\n\x12VERDICT_OVERTURNED\x10\x03\x32\xba\x03\n\rAppealService\x12T\n\rRequestAppeal\x12 .gateway.v1.RequestAppealRequest\x1a!.gateway.v1.RequestAppealResponse\x12W\n\x0eWithdrawAppeal\x12!.gateway.v1.WithdrawAppealRequest\x1a\".gateway.v1.WithdrawAppealResponse\x12Q\n\x0c\x44\x65\x63ideAppeal\x12\x1f.gateway.v1.DecideAppealRequest\x1a .gateway.v1.DecideAppealResponse\x12W\n\x0e\x43oncludeAppeal\x12!.gateway.v1.ConcludeAppealRequest\x1a\".gateway.v1.ConcludeAppealResponse\x12N\n\x0bListAppeals\x12\x1e.gateway.v1.ListAppealsRequest\x1a\x1f.gateway.v1.ListAppealsResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,42 +36,42 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.appeal_pb2', _gl
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
-  _globals['_VERDICT']._serialized_start=2735
-  _globals['_VERDICT']._serialized_end=2835
+  _globals['_VERDICT']._serialized_start=2783
+  _globals['_VERDICT']._serialized_end=2883
   _globals['_APPEALREQUESTED']._serialized_start=138
-  _globals['_APPEALREQUESTED']._serialized_end=500
-  _globals['_APPEALWITHDRAWN']._serialized_start=502
-  _globals['_APPEALWITHDRAWN']._serialized_end=585
-  _globals['_PANELMEMBER']._serialized_start=587
-  _globals['_PANELMEMBER']._serialized_end=687
-  _globals['_MOTION']._serialized_start=690
-  _globals['_MOTION']._serialized_end=838
-  _globals['_APPEALDECIDED']._serialized_start=841
-  _globals['_APPEALDECIDED']._serialized_end=1225
-  _globals['_CHARGEDAPPEAL']._serialized_start=1227
-  _globals['_CHARGEDAPPEAL']._serialized_end=1272
-  _globals['_APPEALSTATE']._serialized_start=1275
-  _globals['_APPEALSTATE']._serialized_end=1415
-  _globals['_REQUESTAPPEALREQUEST']._serialized_start=1418
-  _globals['_REQUESTAPPEALREQUEST']._serialized_end=1630
-  _globals['_REQUESTAPPEALRESPONSE']._serialized_start=1632
-  _globals['_REQUESTAPPEALRESPONSE']._serialized_end=1740
-  _globals['_WITHDRAWAPPEALREQUEST']._serialized_start=1743
-  _globals['_WITHDRAWAPPEALREQUEST']._serialized_end=1897
-  _globals['_WITHDRAWAPPEALRESPONSE']._serialized_start=1899
-  _globals['_WITHDRAWAPPEALRESPONSE']._serialized_end=2008
-  _globals['_DECIDEAPPEALREQUEST']._serialized_start=2011
-  _globals['_DECIDEAPPEALREQUEST']._serialized_end=2202
-  _globals['_DECIDEAPPEALRESPONSE']._serialized_start=2204
-  _globals['_DECIDEAPPEALRESPONSE']._serialized_end=2307
-  _globals['_CONCLUDEAPPEALREQUEST']._serialized_start=2310
-  _globals['_CONCLUDEAPPEALREQUEST']._serialized_end=2480
-  _globals['_CONCLUDEAPPEALRESPONSE']._serialized_start=2482
-  _globals['_CONCLUDEAPPEALRESPONSE']._serialized_end=2587
-  _globals['_LISTAPPEALSREQUEST']._serialized_start=2589
-  _globals['_LISTAPPEALSREQUEST']._serialized_end=2643
-  _globals['_LISTAPPEALSRESPONSE']._serialized_start=2645
-  _globals['_LISTAPPEALSRESPONSE']._serialized_end=2733
-  _globals['_APPEALSERVICE']._serialized_start=2838
-  _globals['_APPEALSERVICE']._serialized_end=3280
+  _globals['_APPEALREQUESTED']._serialized_end=548
+  _globals['_APPEALWITHDRAWN']._serialized_start=550
+  _globals['_APPEALWITHDRAWN']._serialized_end=633
+  _globals['_PANELMEMBER']._serialized_start=635
+  _globals['_PANELMEMBER']._serialized_end=735
+  _globals['_MOTION']._serialized_start=738
+  _globals['_MOTION']._serialized_end=886
+  _globals['_APPEALDECIDED']._serialized_start=889
+  _globals['_APPEALDECIDED']._serialized_end=1273
+  _globals['_CHARGEDAPPEAL']._serialized_start=1275
+  _globals['_CHARGEDAPPEAL']._serialized_end=1320
+  _globals['_APPEALSTATE']._serialized_start=1323
+  _globals['_APPEALSTATE']._serialized_end=1463
+  _globals['_REQUESTAPPEALREQUEST']._serialized_start=1466
+  _globals['_REQUESTAPPEALREQUEST']._serialized_end=1678
+  _globals['_REQUESTAPPEALRESPONSE']._serialized_start=1680
+  _globals['_REQUESTAPPEALRESPONSE']._serialized_end=1788
+  _globals['_WITHDRAWAPPEALREQUEST']._serialized_start=1791
+  _globals['_WITHDRAWAPPEALREQUEST']._serialized_end=1945
+  _globals['_WITHDRAWAPPEALRESPONSE']._serialized_start=1947
+  _globals['_WITHDRAWAPPEALRESPONSE']._serialized_end=2056
+  _globals['_DECIDEAPPEALREQUEST']._serialized_start=2059
+  _globals['_DECIDEAPPEALREQUEST']._serialized_end=2250
+  _globals['_DECIDEAPPEALRESPONSE']._serialized_start=2252
+  _globals['_DECIDEAPPEALRESPONSE']._serialized_end=2355
+  _globals['_CONCLUDEAPPEALREQUEST']._serialized_start=2358
+  _globals['_CONCLUDEAPPEALREQUEST']._serialized_end=2528
+  _globals['_CONCLUDEAPPEALRESPONSE']._serialized_start=2530
+  _globals['_CONCLUDEAPPEALRESPONSE']._serialized_end=2635
+  _globals['_LISTAPPEALSREQUEST']._serialized_start=2637
+  _globals['_LISTAPPEALSREQUEST']._serialized_end=2691
+  _globals['_LISTAPPEALSRESPONSE']._serialized_start=2693
+  _globals['_LISTAPPEALSRESPONSE']._serialized_end=2781
+  _globals['_APPEALSERVICE']._serialized_start=2886
+  _globals['_APPEALSERVICE']._serialized_end=3328
 # @@protoc_insertion_point(module_scope)

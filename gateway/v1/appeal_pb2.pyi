@@ -62,6 +62,7 @@ class AppealRequested(_message.Message):
     PARAGRAPH_FIELD_NUMBER: _builtins.int
     DECISION_DUE_AT_FIELD_NUMBER: _builtins.int
     CALENDAR_DIGEST_FIELD_NUMBER: _builtins.int
+    LINKAGE_FILING_FIELD_NUMBER: _builtins.int
     ruling: _builtins.int
     exchange: _builtins.str
     trade_id: _builtins.str
@@ -80,6 +81,8 @@ class AppealRequested(_message.Message):
     decision_due_at: _builtins.int
     """The last instant for the panel's decision, where the rule sets one."""
     calendar_digest: _builtins.bytes
+    linkage_filing: _builtins.int
+    """The ledger index of the LinkageFiled record that asked for it, if that gives the time of receipt."""
     def __init__(
         self,
         *,
@@ -97,21 +100,26 @@ class AppealRequested(_message.Message):
         paragraph: _builtins.str = ...,
         decision_due_at: _builtins.int | None = ...,
         calendar_digest: _builtins.bytes = ...,
+        linkage_filing: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_deadline", b"_deadline", "_decision_due_at", b"_decision_due_at", "_notified_at", b"_notified_at", "deadline", b"deadline", "decision_due_at", b"decision_due_at", "notified_at", b"notified_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_deadline", b"_deadline", "_decision_due_at", b"_decision_due_at", "_linkage_filing", b"_linkage_filing", "_notified_at", b"_notified_at", "deadline", b"deadline", "decision_due_at", b"decision_due_at", "linkage_filing", b"linkage_filing", "notified_at", b"notified_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deadline", b"_deadline", "_decision_due_at", b"_decision_due_at", "_notified_at", b"_notified_at", "appellant", b"appellant", "calendar_digest", b"calendar_digest", "deadline", b"deadline", "decision_due_at", b"decision_due_at", "exchange", b"exchange", "firm", b"firm", "notified_at", b"notified_at", "official", b"official", "panel", b"panel", "paragraph", b"paragraph", "reason", b"reason", "received_at", b"received_at", "ruling", b"ruling", "trade_id", b"trade_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deadline", b"_deadline", "_decision_due_at", b"_decision_due_at", "_linkage_filing", b"_linkage_filing", "_notified_at", b"_notified_at", "appellant", b"appellant", "calendar_digest", b"calendar_digest", "deadline", b"deadline", "decision_due_at", b"decision_due_at", "exchange", b"exchange", "firm", b"firm", "linkage_filing", b"linkage_filing", "notified_at", b"notified_at", "official", b"official", "panel", b"panel", "paragraph", b"paragraph", "reason", b"reason", "received_at", b"received_at", "ruling", b"ruling", "trade_id", b"trade_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__deadline: _TypeAlias = _typing.Literal["deadline"]  # noqa: Y015
     _WhichOneofArgType__deadline: _TypeAlias = _typing.Literal["_deadline", b"_deadline"]  # noqa: Y015
     _WhichOneofReturnType__decision_due_at: _TypeAlias = _typing.Literal["decision_due_at"]  # noqa: Y015
     _WhichOneofArgType__decision_due_at: _TypeAlias = _typing.Literal["_decision_due_at", b"_decision_due_at"]  # noqa: Y015
+    _WhichOneofReturnType__linkage_filing: _TypeAlias = _typing.Literal["linkage_filing"]  # noqa: Y015
+    _WhichOneofArgType__linkage_filing: _TypeAlias = _typing.Literal["_linkage_filing", b"_linkage_filing"]  # noqa: Y015
     _WhichOneofReturnType__notified_at: _TypeAlias = _typing.Literal["notified_at"]  # noqa: Y015
     _WhichOneofArgType__notified_at: _TypeAlias = _typing.Literal["_notified_at", b"_notified_at"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__deadline) -> _WhichOneofReturnType__deadline | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__decision_due_at) -> _WhichOneofReturnType__decision_due_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__linkage_filing) -> _WhichOneofReturnType__linkage_filing | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__notified_at) -> _WhichOneofReturnType__notified_at | None: ...
 

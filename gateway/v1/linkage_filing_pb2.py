@@ -29,7 +29,7 @@ from gateway.v1 import trade_pb2 as gateway_dot_v1_dot_trade__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgateway/v1/linkage_filing.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ground.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\xbc\x01\n\nRoutedFill\x12\x16\n\x0erouted_exec_id\x18\x01 \x01(\t\x12\x0e\n\x06series\x18\x02 \x01(\t\x12\x0c\n\x04time\x18\x03 \x01(\x03\x12\r\n\x05price\x18\x04 \x01(\x03\x12\x10\n\x08quantity\x18\x05 \x01(\r\x12%\n\x0brouted_side\x18\x06 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x1c\n\x0forigin_filed_at\x18\x07 \x01(\x03H\x00\x88\x01\x01\x42\x12\n\x10_origin_filed_at\"\xb5\x01\n\x0cLinkageFiled\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x13\n\x0brouted_from\x18\x02 \x01(\t\x12\r\n\x05\x66iler\x18\x03 \x01(\t\x12\"\n\x06ground\x18\x04 \x01(\x0e\x32\x12.gateway.v1.Ground\x12$\n\x04\x66ill\x18\x05 \x01(\x0b\x32\x16.gateway.v1.RoutedFill\x12\x13\n\x0breceived_at\x18\x06 \x01(\x03\x12\x10\n\x08official\x18\x07 \x01(\t\"\xb5\x01\n\x15LinkageFilingAnswered\x12\x16\n\x0elinkage_filing\x18\x01 \x01(\x04\x12\x13\n\x06ruling\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\"\n\x06\x65\x66\x66\x65\x63t\x18\x03 \x01(\x0b\x32\x12.gateway.v1.Effect\x12\x10\n\x03\x66\x65\x65\x18\x04 \x01(\x03H\x01\x88\x01\x01\x12\x10\n\x08\x64\x65\x63lined\x18\x05 \x01(\t\x12\x14\n\x0cwithdrawn_by\x18\x06 \x01(\tB\t\n\x07_rulingB\x06\n\x04_fee\"\x88\x01\n\x12LinkageFilingState\x12\x16\n\x0elinkage_filing\x18\x01 \x01(\x04\x12\'\n\x05\x66iled\x18\x02 \x01(\x0b\x32\x18.gateway.v1.LinkageFiled\x12\x31\n\x06\x61nswer\x18\x03 \x01(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"\xc9\x01\n\x18\x46ileLinkageTradesRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x10\n\x08\x65xchange\x18\x03 \x01(\t\x12\x13\n\x0brouted_from\x18\x04 \x01(\t\x12\"\n\x06ground\x18\x05 \x01(\x0e\x32\x12.gateway.v1.Ground\x12%\n\x05\x66ills\x18\x06 \x03(\x0b\x32\x16.gateway.v1.RoutedFill\"i\n\x19\x46ileLinkageTradesResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\'\n\x05\x66iled\x18\x02 \x03(\x0b\x32\x18.gateway.v1.LinkageFiled\"\x84\x01\n\x1c\x44\x65\x63lineLinkageFilingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x17\n\x0flinkage_filings\x18\x03 \x03(\x04\x12\x0e\n\x06reason\x18\x04 \x01(\t\"x\n\x1d\x44\x65\x63lineLinkageFilingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\x32\n\x07\x61nswers\x18\x02 \x03(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"\x85\x01\n\x1dWithdrawLinkageFilingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x17\n\x0flinkage_filings\x18\x03 \x03(\x04\x12\x0e\n\x06reason\x18\x04 \x01(\t\"y\n\x1eWithdrawLinkageFilingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\x32\n\x07\x61nswers\x18\x02 \x03(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"=\n\x19ListLinkageFilingsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04open\x18\x02 \x01(\x08\"f\n\x1aListLinkageFilingsResponse\x12/\n\x07\x66ilings\x18\x01 \x03(\x0b\x32\x1e.gateway.v1.LinkageFilingState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\xbc\x03\n\x14LinkageFilingService\x12`\n\x11\x46ileLinkageTrades\x12$.gateway.v1.FileLinkageTradesRequest\x1a%.gateway.v1.FileLinkageTradesResponse\x12l\n\x15\x44\x65\x63lineLinkageFilings\x12(.gateway.v1.DeclineLinkageFilingsRequest\x1a).gateway.v1.DeclineLinkageFilingsResponse\x12o\n\x16WithdrawLinkageFilings\x12).gateway.v1.WithdrawLinkageFilingsRequest\x1a*.gateway.v1.WithdrawLinkageFilingsResponse\x12\x63\n\x12ListLinkageFilings\x12%.gateway.v1.ListLinkageFilingsRequest\x1a&.gateway.v1.ListLinkageFilingsResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fgateway/v1/linkage_filing.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ground.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\xbc\x01\n\nRoutedFill\x12\x16\n\x0erouted_exec_id\x18\x01 \x01(\t\x12\x0e\n\x06series\x18\x02 \x01(\t\x12\x0c\n\x04time\x18\x03 \x01(\x03\x12\r\n\x05price\x18\x04 \x01(\x03\x12\x10\n\x08quantity\x18\x05 \x01(\r\x12%\n\x0brouted_side\x18\x06 \x01(\x0e\x32\x10.gateway.v1.Side\x12\x1c\n\x0forigin_filed_at\x18\x07 \x01(\x03H\x00\x88\x01\x01\x42\x12\n\x10_origin_filed_at\"\xf7\x01\n\x0cLinkageFiled\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x13\n\x0brouted_from\x18\x02 \x01(\t\x12\r\n\x05\x66iler\x18\x03 \x01(\t\x12\"\n\x06ground\x18\x04 \x01(\x0e\x32\x12.gateway.v1.Ground\x12$\n\x04\x66ill\x18\x05 \x01(\x0b\x32\x16.gateway.v1.RoutedFill\x12\x13\n\x0breceived_at\x18\x06 \x01(\x03\x12\x10\n\x08official\x18\x07 \x01(\t\x12\x1c\n\x0f\x61ppealed_ruling\x18\x08 \x01(\x04H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\t \x01(\tB\x12\n\x10_appealed_ruling\"\xb5\x01\n\x15LinkageFilingAnswered\x12\x16\n\x0elinkage_filing\x18\x01 \x01(\x04\x12\x13\n\x06ruling\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\"\n\x06\x65\x66\x66\x65\x63t\x18\x03 \x01(\x0b\x32\x12.gateway.v1.Effect\x12\x10\n\x03\x66\x65\x65\x18\x04 \x01(\x03H\x01\x88\x01\x01\x12\x10\n\x08\x64\x65\x63lined\x18\x05 \x01(\t\x12\x14\n\x0cwithdrawn_by\x18\x06 \x01(\tB\t\n\x07_rulingB\x06\n\x04_fee\"\x88\x01\n\x12LinkageFilingState\x12\x16\n\x0elinkage_filing\x18\x01 \x01(\x04\x12\'\n\x05\x66iled\x18\x02 \x01(\x0b\x32\x18.gateway.v1.LinkageFiled\x12\x31\n\x06\x61nswer\x18\x03 \x01(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"\xc9\x01\n\x18\x46ileLinkageTradesRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x10\n\x08\x65xchange\x18\x03 \x01(\t\x12\x13\n\x0brouted_from\x18\x04 \x01(\t\x12\"\n\x06ground\x18\x05 \x01(\x0e\x32\x12.gateway.v1.Ground\x12%\n\x05\x66ills\x18\x06 \x03(\x0b\x32\x16.gateway.v1.RoutedFill\"\x9d\x01\n\x19\x46ileLinkageTradesResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\'\n\x05\x66iled\x18\x02 \x03(\x0b\x32\x18.gateway.v1.LinkageFiled\x12\x32\n\x07\x61nswers\x18\x03 \x03(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"\x9a\x01\n\x13\x41skForAppealRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07\x65ntries\x18\x03 \x03(\x04\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12%\n\x0brouted_side\x18\x05 \x01(\x0e\x32\x10.gateway.v1.Side\"d\n\x14\x41skForAppealResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\'\n\x05\x66iled\x18\x02 \x03(\x0b\x32\x18.gateway.v1.LinkageFiled\"\x84\x01\n\x1c\x44\x65\x63lineLinkageFilingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x17\n\x0flinkage_filings\x18\x03 \x03(\x04\x12\x0e\n\x06reason\x18\x04 \x01(\t\"x\n\x1d\x44\x65\x63lineLinkageFilingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\x32\n\x07\x61nswers\x18\x02 \x03(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"\x85\x01\n\x1dWithdrawLinkageFilingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x17\n\x0flinkage_filings\x18\x03 \x03(\x04\x12\x0e\n\x06reason\x18\x04 \x01(\t\"y\n\x1eWithdrawLinkageFilingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\x32\n\x07\x61nswers\x18\x02 \x03(\x0b\x32!.gateway.v1.LinkageFilingAnswered\"=\n\x19ListLinkageFilingsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0c\n\x04open\x18\x02 \x01(\x08\"f\n\x1aListLinkageFilingsResponse\x12/\n\x07\x66ilings\x18\x01 \x03(\x0b\x32\x1e.gateway.v1.LinkageFilingState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\x8f\x04\n\x14LinkageFilingService\x12`\n\x11\x46ileLinkageTrades\x12$.gateway.v1.FileLinkageTradesRequest\x1a%.gateway.v1.FileLinkageTradesResponse\x12Q\n\x0c\x41skForAppeal\x12\x1f.gateway.v1.AskForAppealRequest\x1a .gateway.v1.AskForAppealResponse\x12l\n\x15\x44\x65\x63lineLinkageFilings\x12(.gateway.v1.DeclineLinkageFilingsRequest\x1a).gateway.v1.DeclineLinkageFilingsResponse\x12o\n\x16WithdrawLinkageFilings\x12).gateway.v1.WithdrawLinkageFilingsRequest\x1a*.gateway.v1.WithdrawLinkageFilingsResponse\x12\x63\n\x12ListLinkageFilings\x12%.gateway.v1.ListLinkageFilingsRequest\x1a&.gateway.v1.ListLinkageFilingsResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,27 +40,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ROUTEDFILL']._serialized_start=171
   _globals['_ROUTEDFILL']._serialized_end=359
   _globals['_LINKAGEFILED']._serialized_start=362
-  _globals['_LINKAGEFILED']._serialized_end=543
-  _globals['_LINKAGEFILINGANSWERED']._serialized_start=546
-  _globals['_LINKAGEFILINGANSWERED']._serialized_end=727
-  _globals['_LINKAGEFILINGSTATE']._serialized_start=730
-  _globals['_LINKAGEFILINGSTATE']._serialized_end=866
-  _globals['_FILELINKAGETRADESREQUEST']._serialized_start=869
-  _globals['_FILELINKAGETRADESREQUEST']._serialized_end=1070
-  _globals['_FILELINKAGETRADESRESPONSE']._serialized_start=1072
-  _globals['_FILELINKAGETRADESRESPONSE']._serialized_end=1177
-  _globals['_DECLINELINKAGEFILINGSREQUEST']._serialized_start=1180
-  _globals['_DECLINELINKAGEFILINGSREQUEST']._serialized_end=1312
-  _globals['_DECLINELINKAGEFILINGSRESPONSE']._serialized_start=1314
-  _globals['_DECLINELINKAGEFILINGSRESPONSE']._serialized_end=1434
-  _globals['_WITHDRAWLINKAGEFILINGSREQUEST']._serialized_start=1437
-  _globals['_WITHDRAWLINKAGEFILINGSREQUEST']._serialized_end=1570
-  _globals['_WITHDRAWLINKAGEFILINGSRESPONSE']._serialized_start=1572
-  _globals['_WITHDRAWLINKAGEFILINGSRESPONSE']._serialized_end=1693
-  _globals['_LISTLINKAGEFILINGSREQUEST']._serialized_start=1695
-  _globals['_LISTLINKAGEFILINGSREQUEST']._serialized_end=1756
-  _globals['_LISTLINKAGEFILINGSRESPONSE']._serialized_start=1758
-  _globals['_LISTLINKAGEFILINGSRESPONSE']._serialized_end=1860
-  _globals['_LINKAGEFILINGSERVICE']._serialized_start=1863
-  _globals['_LINKAGEFILINGSERVICE']._serialized_end=2307
+  _globals['_LINKAGEFILED']._serialized_end=609
+  _globals['_LINKAGEFILINGANSWERED']._serialized_start=612
+  _globals['_LINKAGEFILINGANSWERED']._serialized_end=793
+  _globals['_LINKAGEFILINGSTATE']._serialized_start=796
+  _globals['_LINKAGEFILINGSTATE']._serialized_end=932
+  _globals['_FILELINKAGETRADESREQUEST']._serialized_start=935
+  _globals['_FILELINKAGETRADESREQUEST']._serialized_end=1136
+  _globals['_FILELINKAGETRADESRESPONSE']._serialized_start=1139
+  _globals['_FILELINKAGETRADESRESPONSE']._serialized_end=1296
+  _globals['_ASKFORAPPEALREQUEST']._serialized_start=1299
+  _globals['_ASKFORAPPEALREQUEST']._serialized_end=1453
+  _globals['_ASKFORAPPEALRESPONSE']._serialized_start=1455
+  _globals['_ASKFORAPPEALRESPONSE']._serialized_end=1555
+  _globals['_DECLINELINKAGEFILINGSREQUEST']._serialized_start=1558
+  _globals['_DECLINELINKAGEFILINGSREQUEST']._serialized_end=1690
+  _globals['_DECLINELINKAGEFILINGSRESPONSE']._serialized_start=1692
+  _globals['_DECLINELINKAGEFILINGSRESPONSE']._serialized_end=1812
+  _globals['_WITHDRAWLINKAGEFILINGSREQUEST']._serialized_start=1815
+  _globals['_WITHDRAWLINKAGEFILINGSREQUEST']._serialized_end=1948
+  _globals['_WITHDRAWLINKAGEFILINGSRESPONSE']._serialized_start=1950
+  _globals['_WITHDRAWLINKAGEFILINGSRESPONSE']._serialized_end=2071
+  _globals['_LISTLINKAGEFILINGSREQUEST']._serialized_start=2073
+  _globals['_LISTLINKAGEFILINGSREQUEST']._serialized_end=2134
+  _globals['_LISTLINKAGEFILINGSRESPONSE']._serialized_start=2136
+  _globals['_LISTLINKAGEFILINGSRESPONSE']._serialized_end=2238
+  _globals['_LINKAGEFILINGSERVICE']._serialized_start=2241
+  _globals['_LINKAGEFILINGSERVICE']._serialized_end=2768
 # @@protoc_insertion_point(module_scope)

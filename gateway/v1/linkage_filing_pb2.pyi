@@ -79,12 +79,18 @@ class LinkageFiled(_message.Message):
     FILL_FIELD_NUMBER: _builtins.int
     RECEIVED_AT_FIELD_NUMBER: _builtins.int
     OFFICIAL_FIELD_NUMBER: _builtins.int
+    APPEALED_RULING_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
     exchange: _builtins.str
     routed_from: _builtins.str
     filer: _builtins.str
     ground: _ground_pb2.Ground.ValueType
     received_at: _builtins.int
     official: _builtins.str
+    appealed_ruling: _builtins.int
+    """Set if this asks for an appeal: the ledger index of the ruling. The ground is then always obvious, and says nothing."""
+    reason: _builtins.str
+    """The grounds of the appeal."""
     @_builtins.property
     def fill(self) -> Global___RoutedFill: ...
     def __init__(
@@ -97,19 +103,23 @@ class LinkageFiled(_message.Message):
         fill: Global___RoutedFill | None = ...,
         received_at: _builtins.int = ...,
         official: _builtins.str = ...,
+        appealed_ruling: _builtins.int | None = ...,
+        reason: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["fill", b"fill"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_appealed_ruling", b"_appealed_ruling", "appealed_ruling", b"appealed_ruling", "fill", b"fill"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchange", b"exchange", "filer", b"filer", "fill", b"fill", "ground", b"ground", "official", b"official", "received_at", b"received_at", "routed_from", b"routed_from"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_appealed_ruling", b"_appealed_ruling", "appealed_ruling", b"appealed_ruling", "exchange", b"exchange", "filer", b"filer", "fill", b"fill", "ground", b"ground", "official", b"official", "reason", b"reason", "received_at", b"received_at", "routed_from", b"routed_from"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__appealed_ruling: _TypeAlias = _typing.Literal["appealed_ruling"]  # noqa: Y015
+    _WhichOneofArgType__appealed_ruling: _TypeAlias = _typing.Literal["_appealed_ruling", b"_appealed_ruling"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__appealed_ruling) -> _WhichOneofReturnType__appealed_ruling | None: ...
 
 Global___LinkageFiled: _TypeAlias = LinkageFiled  # noqa: Y015
 
 @_typing.final
 class LinkageFilingAnswered(_message.Message):
     """Record, for the same three. It has no paragraph and no explanation, which could describe the other party.
-    A later answer, as after an appeal, takes the place of an earlier one.
+    A later answer, as after an appeal or when the fee is lifted, takes the place of an earlier one.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -229,10 +239,79 @@ class FileLinkageTradesResponse(_message.Message):
 
     RECEIPT_FIELD_NUMBER: _builtins.int
     FILED_FIELD_NUMBER: _builtins.int
+    ANSWERS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def receipt(self) -> _entry_pb2.Receipt: ...
     @_builtins.property
     def filed(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkageFiled]: ...
+    @_builtins.property
+    def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkageFilingAnswered]:
+        """For the trades that were ruled already."""
+
+    def __init__(
+        self,
+        *,
+        receipt: _entry_pb2.Receipt | None = ...,
+        filed: _abc.Iterable[Global___LinkageFiled] | None = ...,
+        answers: _abc.Iterable[Global___LinkageFilingAnswered] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "filed", b"filed", "receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FileLinkageTradesResponse: _TypeAlias = FileLinkageTradesResponse  # noqa: Y015
+
+@_typing.final
+class AskForAppealRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    ROUTED_SIDE_FIELD_NUMBER: _builtins.int
+    official: _builtins.str
+    reason: _builtins.str
+    """The executing exchange reads it."""
+    routed_side: _trade_pb2.Side.ValueType
+    """Needed only where a notice gives no side."""
+    @_builtins.property
+    def header(self) -> _command_pb2.RequestHeader: ...
+    @_builtins.property
+    def entries(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """At most 500 ledger indexes: each of a notice to the caller, or of its linkage filing that a ruling answered."""
+
+    def __init__(
+        self,
+        *,
+        header: _command_pb2.RequestHeader | None = ...,
+        official: _builtins.str = ...,
+        entries: _abc.Iterable[_builtins.int] | None = ...,
+        reason: _builtins.str = ...,
+        routed_side: _trade_pb2.Side.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["entries", b"entries", "header", b"header", "official", b"official", "reason", b"reason", "routed_side", b"routed_side"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AskForAppealRequest: _TypeAlias = AskForAppealRequest  # noqa: Y015
+
+@_typing.final
+class AskForAppealResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    FILED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _entry_pb2.Receipt: ...
+    @_builtins.property
+    def filed(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkageFiled]:
+        """Leaves out the fills for which the caller has an ask open."""
+
     def __init__(
         self,
         *,
@@ -245,7 +324,7 @@ class FileLinkageTradesResponse(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___FileLinkageTradesResponse: _TypeAlias = FileLinkageTradesResponse  # noqa: Y015
+Global___AskForAppealResponse: _TypeAlias = AskForAppealResponse  # noqa: Y015
 
 @_typing.final
 class DeclineLinkageFilingsRequest(_message.Message):

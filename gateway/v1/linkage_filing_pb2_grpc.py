@@ -28,6 +28,8 @@ if _version_not_supported:
 class LinkageFilingServiceStub:
     """Paragraph (c)(2)(C): the routing exchange, or its router, files with the exchange that executed the order.
     The gateway's clock is the time of receipt. The executing exchange's next ruling on the trade is the answer.
+    From level 2, a ruling that stands is the answer at once, unless the rule lets a review on this ground follow it.
+    Filings and answers also arrive on LedgerService.WatchEntries.
     """
 
     def __init__(self, channel):
@@ -40,6 +42,11 @@ class LinkageFilingServiceStub:
                 '/gateway.v1.LinkageFilingService/FileLinkageTrades',
                 request_serializer=gateway_dot_v1_dot_linkage__filing__pb2.FileLinkageTradesRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.FileLinkageTradesResponse.FromString,
+                _registered_method=True)
+        self.AskForAppeal = channel.unary_unary(
+                '/gateway.v1.LinkageFilingService/AskForAppeal',
+                request_serializer=gateway_dot_v1_dot_linkage__filing__pb2.AskForAppealRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.AskForAppealResponse.FromString,
                 _registered_method=True)
         self.DeclineLinkageFilings = channel.unary_unary(
                 '/gateway.v1.LinkageFilingService/DeclineLinkageFilings',
@@ -61,6 +68,8 @@ class LinkageFilingServiceStub:
 class LinkageFilingServiceServicer:
     """Paragraph (c)(2)(C): the routing exchange, or its router, files with the exchange that executed the order.
     The gateway's clock is the time of receipt. The executing exchange's next ruling on the trade is the answer.
+    From level 2, a ruling that stands is the answer at once, unless the rule lets a review on this ground follow it.
+    Filings and answers also arrive on LedgerService.WatchEntries.
     """
 
     def FileLinkageTrades(self, request, context):
@@ -70,8 +79,15 @@ class LinkageFilingServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AskForAppeal(self, request, context):
+        """From level 2: asks the executing exchange for an appeal. The ask is a linkage filing, and the result is its answer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def DeclineLinkageFilings(self, request, context):
-        """For the executing exchange, where it has no such trade.
+        """For the executing exchange, where it has no such trade or allows no appeal.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -99,6 +115,11 @@ def add_LinkageFilingServiceServicer_to_server(servicer, server):
                     request_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.FileLinkageTradesRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_linkage__filing__pb2.FileLinkageTradesResponse.SerializeToString,
             ),
+            'AskForAppeal': grpc.unary_unary_rpc_method_handler(
+                    servicer.AskForAppeal,
+                    request_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.AskForAppealRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_linkage__filing__pb2.AskForAppealResponse.SerializeToString,
+            ),
             'DeclineLinkageFilings': grpc.unary_unary_rpc_method_handler(
                     servicer.DeclineLinkageFilings,
                     request_deserializer=gateway_dot_v1_dot_linkage__filing__pb2.DeclineLinkageFilingsRequest.FromString,
@@ -125,6 +146,8 @@ def add_LinkageFilingServiceServicer_to_server(servicer, server):
 class LinkageFilingService:
     """Paragraph (c)(2)(C): the routing exchange, or its router, files with the exchange that executed the order.
     The gateway's clock is the time of receipt. The executing exchange's next ruling on the trade is the answer.
+    From level 2, a ruling that stands is the answer at once, unless the rule lets a review on this ground follow it.
+    Filings and answers also arrive on LedgerService.WatchEntries.
     """
 
     @staticmethod
@@ -144,6 +167,33 @@ class LinkageFilingService:
             '/gateway.v1.LinkageFilingService/FileLinkageTrades',
             gateway_dot_v1_dot_linkage__filing__pb2.FileLinkageTradesRequest.SerializeToString,
             gateway_dot_v1_dot_linkage__filing__pb2.FileLinkageTradesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AskForAppeal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.LinkageFilingService/AskForAppeal',
+            gateway_dot_v1_dot_linkage__filing__pb2.AskForAppealRequest.SerializeToString,
+            gateway_dot_v1_dot_linkage__filing__pb2.AskForAppealResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -29,6 +29,8 @@ GRPC_VERSION: str
 class LinkageFilingServiceStub:
     """Paragraph (c)(2)(C): the routing exchange, or its router, files with the exchange that executed the order.
     The gateway's clock is the time of receipt. The executing exchange's next ruling on the trade is the answer.
+    From level 2, a ruling that stands is the answer at once, unless the rule lets a review on this ground follow it.
+    Filings and answers also arrive on LedgerService.WatchEntries.
     """
 
     @_typing.overload
@@ -37,8 +39,10 @@ class LinkageFilingServiceStub:
     def __new__(cls, channel: _aio.Channel) -> LinkageFilingServiceAsyncStub: ...
     FileLinkageTrades: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.FileLinkageTradesRequest, _linkage_filing_pb2.FileLinkageTradesResponse]
     """At most 1,000 fills. One that the caller has filed on this ground is left out, unless it was declined."""
+    AskForAppeal: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.AskForAppealRequest, _linkage_filing_pb2.AskForAppealResponse]
+    """From level 2: asks the executing exchange for an appeal. The ask is a linkage filing, and the result is its answer."""
     DeclineLinkageFilings: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.DeclineLinkageFilingsRequest, _linkage_filing_pb2.DeclineLinkageFilingsResponse]
-    """For the executing exchange, where it has no such trade."""
+    """For the executing exchange, where it has no such trade or allows no appeal."""
     WithdrawLinkageFilings: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.WithdrawLinkageFilingsRequest, _linkage_filing_pb2.WithdrawLinkageFilingsResponse]
     """From level 2, for the filer or the routing exchange, until there is an answer. The fill can then be filed anew."""
     ListLinkageFilings: _grpc.UnaryUnaryMultiCallable[_linkage_filing_pb2.ListLinkageFilingsRequest, _linkage_filing_pb2.ListLinkageFilingsResponse]
@@ -48,13 +52,17 @@ class LinkageFilingServiceStub:
 class LinkageFilingServiceAsyncStub(LinkageFilingServiceStub):
     """Paragraph (c)(2)(C): the routing exchange, or its router, files with the exchange that executed the order.
     The gateway's clock is the time of receipt. The executing exchange's next ruling on the trade is the answer.
+    From level 2, a ruling that stands is the answer at once, unless the rule lets a review on this ground follow it.
+    Filings and answers also arrive on LedgerService.WatchEntries.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     FileLinkageTrades: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.FileLinkageTradesRequest, _linkage_filing_pb2.FileLinkageTradesResponse]  # type: ignore[assignment]
     """At most 1,000 fills. One that the caller has filed on this ground is left out, unless it was declined."""
+    AskForAppeal: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.AskForAppealRequest, _linkage_filing_pb2.AskForAppealResponse]  # type: ignore[assignment]
+    """From level 2: asks the executing exchange for an appeal. The ask is a linkage filing, and the result is its answer."""
     DeclineLinkageFilings: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.DeclineLinkageFilingsRequest, _linkage_filing_pb2.DeclineLinkageFilingsResponse]  # type: ignore[assignment]
-    """For the executing exchange, where it has no such trade."""
+    """For the executing exchange, where it has no such trade or allows no appeal."""
     WithdrawLinkageFilings: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.WithdrawLinkageFilingsRequest, _linkage_filing_pb2.WithdrawLinkageFilingsResponse]  # type: ignore[assignment]
     """From level 2, for the filer or the routing exchange, until there is an answer. The fill can then be filed anew."""
     ListLinkageFilings: _aio.UnaryUnaryMultiCallable[_linkage_filing_pb2.ListLinkageFilingsRequest, _linkage_filing_pb2.ListLinkageFilingsResponse]  # type: ignore[assignment]
@@ -63,6 +71,8 @@ class LinkageFilingServiceAsyncStub(LinkageFilingServiceStub):
 class LinkageFilingServiceServicer(metaclass=_abc_1.ABCMeta):
     """Paragraph (c)(2)(C): the routing exchange, or its router, files with the exchange that executed the order.
     The gateway's clock is the time of receipt. The executing exchange's next ruling on the trade is the answer.
+    From level 2, a ruling that stands is the answer at once, unless the rule lets a review on this ground follow it.
+    Filings and answers also arrive on LedgerService.WatchEntries.
     """
 
     @_abc_1.abstractmethod
@@ -74,12 +84,20 @@ class LinkageFilingServiceServicer(metaclass=_abc_1.ABCMeta):
         """At most 1,000 fills. One that the caller has filed on this ground is left out, unless it was declined."""
 
     @_abc_1.abstractmethod
+    def AskForAppeal(
+        self,
+        request: _linkage_filing_pb2.AskForAppealRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_linkage_filing_pb2.AskForAppealResponse, _abc.Awaitable[_linkage_filing_pb2.AskForAppealResponse]]:
+        """From level 2: asks the executing exchange for an appeal. The ask is a linkage filing, and the result is its answer."""
+
+    @_abc_1.abstractmethod
     def DeclineLinkageFilings(
         self,
         request: _linkage_filing_pb2.DeclineLinkageFilingsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_linkage_filing_pb2.DeclineLinkageFilingsResponse, _abc.Awaitable[_linkage_filing_pb2.DeclineLinkageFilingsResponse]]:
-        """For the executing exchange, where it has no such trade."""
+        """For the executing exchange, where it has no such trade or allows no appeal."""
 
     @_abc_1.abstractmethod
     def WithdrawLinkageFilings(

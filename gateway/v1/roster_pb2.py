@@ -26,7 +26,7 @@ from gateway.v1 import command_pb2 as gateway_dot_v1_dot_command__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/roster.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x15ledger/v1/entry.proto\"\x8f\x01\n\x0bParticipant\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x14\n\x0cparent_group\x18\x03 \x01(\t\x12\x13\n\x0bsigning_key\x18\x04 \x01(\x0c\x12\x16\n\x0etls_key_digest\x18\x05 \x01(\x0c\x12\x0f\n\x07revoked\x18\x06 \x01(\x08\"\x8a\x01\n\nKeyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x13\n\x0bsigning_key\x18\x03 \x01(\x0c\x12\x0f\n\x07tls_key\x18\x04 \x01(\x0c\x12\x15\n\rsigning_proof\x18\x05 \x01(\x0c\x12\x11\n\ttls_proof\x18\x06 \x01(\x0c\"M\n\rLedgerFounded\x12\x0e\n\x06origin\x18\x01 \x01(\t\x12\x14\n\x0cverifier_key\x18\x02 \x01(\t\x12\x16\n\x0e\x66ormat_version\x18\x03 \x01(\r\"\x8c\x01\n\x08\x45nrolled\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12)\n\x08replaces\x18\x03 \x01(\x0b\x32\x17.gateway.v1.Participant\"\x86\x01\n\x0bKeysChanged\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x10\n\x08replaced\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"\'\n\x07Revoked\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"!\n\x08Settings\x12\x15\n\ranswer_period\x18\x01 \x01(\x03\"8\n\x17IssueCertificateRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07tls_key\x18\x02 \x01(\x0c\"^\n\x18IssueCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x13\n\x0b\x61uthorities\x18\x02 \x01(\x0c\x12\x18\n\x10next_certificate\x18\x03 \x01(\x0c\"\x91\x01\n\rEnrollRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12,\n\x0bparticipant\x18\x02 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x03 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"]\n\x0e\x45nrollResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08\x65nrolled\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Enrolled\"*\n\x17RenewCertificateRequest\x12\x0f\n\x07tls_key\x18\x01 \x01(\x0c\"^\n\x18RenewCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x13\n\x0b\x61uthorities\x18\x02 \x01(\x0c\x12\x18\n\x10next_certificate\x18\x03 \x01(\x0c\"g\n\x11RotateKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"c\n\x12RotateKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"x\n\x12ReplaceKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x0e\n\x06reason\x18\x03 \x01(\t\"d\n\x13ReplaceKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"X\n\rRevokeRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"[\n\x0eRevokeResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12$\n\x07revoked\x18\x02 \x01(\x0b\x32\x13.gateway.v1.Revoked\"j\n\x15\x43hangeSettingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"e\n\x16\x43hangeSettingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"\x12\n\x10GetRosterRequest\"\x89\x01\n\x11GetRosterResponse\x12-\n\x0cparticipants\x18\x01 \x03(\x0b\x32\x17.gateway.v1.Participant\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\x12\x0e\n\x06\x63\x61ller\x18\x03 \x01(\t\x12\r\n\x05level\x18\x04 \x01(\r*g\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x11\n\rROLE_OPERATOR\x10\x01\x12\x11\n\rROLE_EXCHANGE\x10\x02\x12\x0f\n\x0bROLE_ROUTER\x10\x03\x12\x12\n\x0eROLE_REGULATOR\x10\x04\x32\x8f\x05\n\rRosterService\x12]\n\x10IssueCertificate\x12#.gateway.v1.IssueCertificateRequest\x1a$.gateway.v1.IssueCertificateResponse\x12?\n\x06\x45nroll\x12\x19.gateway.v1.EnrollRequest\x1a\x1a.gateway.v1.EnrollResponse\x12]\n\x10RenewCertificate\x12#.gateway.v1.RenewCertificateRequest\x1a$.gateway.v1.RenewCertificateResponse\x12K\n\nRotateKeys\x12\x1d.gateway.v1.RotateKeysRequest\x1a\x1e.gateway.v1.RotateKeysResponse\x12N\n\x0bReplaceKeys\x12\x1e.gateway.v1.ReplaceKeysRequest\x1a\x1f.gateway.v1.ReplaceKeysResponse\x12?\n\x06Revoke\x12\x19.gateway.v1.RevokeRequest\x1a\x1a.gateway.v1.RevokeResponse\x12W\n\x0e\x43hangeSettings\x12!.gateway.v1.ChangeSettingsRequest\x1a\".gateway.v1.ChangeSettingsResponse\x12H\n\tGetRoster\x12\x1c.gateway.v1.GetRosterRequest\x1a\x1d.gateway.v1.GetRosterResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gateway/v1/roster.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x15ledger/v1/entry.proto\"\x8f\x01\n\x0bParticipant\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x14\n\x0cparent_group\x18\x03 \x01(\t\x12\x13\n\x0bsigning_key\x18\x04 \x01(\x0c\x12\x16\n\x0etls_key_digest\x18\x05 \x01(\x0c\x12\x0f\n\x07revoked\x18\x06 \x01(\x08\"\x8a\x01\n\nKeyRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1e\n\x04role\x18\x02 \x01(\x0e\x32\x10.gateway.v1.Role\x12\x13\n\x0bsigning_key\x18\x03 \x01(\x0c\x12\x0f\n\x07tls_key\x18\x04 \x01(\x0c\x12\x15\n\rsigning_proof\x18\x05 \x01(\x0c\x12\x11\n\ttls_proof\x18\x06 \x01(\x0c\"M\n\rLedgerFounded\x12\x0e\n\x06origin\x18\x01 \x01(\t\x12\x14\n\x0cverifier_key\x18\x02 \x01(\t\x12\x16\n\x0e\x66ormat_version\x18\x03 \x01(\r\"\x8c\x01\n\x08\x45nrolled\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12)\n\x08replaces\x18\x03 \x01(\x0b\x32\x17.gateway.v1.Participant\"\x86\x01\n\x0bKeysChanged\x12,\n\x0bparticipant\x18\x01 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x10\n\x08replaced\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"\'\n\x07Revoked\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"!\n\x08Settings\x12\x15\n\ranswer_period\x18\x01 \x01(\x03\"W\n\x0cRoutersNamed\x12\x10\n\x08\x65xchange\x18\x01 \x01(\t\x12\x0f\n\x07routers\x18\x02 \x03(\t\x12\x12\n\nany_router\x18\x03 \x01(\x08\x12\x10\n\x08official\x18\x04 \x01(\t\"8\n\x17IssueCertificateRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07tls_key\x18\x02 \x01(\x0c\"^\n\x18IssueCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x13\n\x0b\x61uthorities\x18\x02 \x01(\x0c\x12\x18\n\x10next_certificate\x18\x03 \x01(\x0c\"\x91\x01\n\rEnrollRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12,\n\x0bparticipant\x18\x02 \x01(\x0b\x32\x17.gateway.v1.Participant\x12\'\n\x07request\x18\x03 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"]\n\x0e\x45nrollResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08\x65nrolled\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Enrolled\"*\n\x17RenewCertificateRequest\x12\x0f\n\x07tls_key\x18\x01 \x01(\x0c\"^\n\x18RenewCertificateResponse\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x13\n\x0b\x61uthorities\x18\x02 \x01(\x0c\x12\x18\n\x10next_certificate\x18\x03 \x01(\x0c\"g\n\x11RotateKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\"c\n\x12RotateKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"x\n\x12ReplaceKeysRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\'\n\x07request\x18\x02 \x01(\x0b\x32\x16.gateway.v1.KeyRequest\x12\x0e\n\x06reason\x18\x03 \x01(\t\"d\n\x13ReplaceKeysResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12(\n\x07\x63hanged\x18\x02 \x01(\x0b\x32\x17.gateway.v1.KeysChanged\"X\n\rRevokeRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"[\n\x0eRevokeResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12$\n\x07revoked\x18\x02 \x01(\x0b\x32\x13.gateway.v1.Revoked\"j\n\x15\x43hangeSettingsRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"e\n\x16\x43hangeSettingsResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\"v\n\x12NameRoutersRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x10\n\x08official\x18\x02 \x01(\t\x12\x0f\n\x07routers\x18\x03 \x03(\t\x12\x12\n\nany_router\x18\x04 \x01(\x08\"c\n\x13NameRoutersResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12\'\n\x05named\x18\x02 \x01(\x0b\x32\x18.gateway.v1.RoutersNamed\"\x12\n\x10GetRosterRequest\"\xb4\x01\n\x11GetRosterResponse\x12-\n\x0cparticipants\x18\x01 \x03(\x0b\x32\x17.gateway.v1.Participant\x12&\n\x08settings\x18\x02 \x01(\x0b\x32\x14.gateway.v1.Settings\x12\x0e\n\x06\x63\x61ller\x18\x03 \x01(\t\x12\r\n\x05level\x18\x04 \x01(\r\x12)\n\x07routers\x18\x05 \x03(\x0b\x32\x18.gateway.v1.RoutersNamed*g\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x11\n\rROLE_OPERATOR\x10\x01\x12\x11\n\rROLE_EXCHANGE\x10\x02\x12\x0f\n\x0bROLE_ROUTER\x10\x03\x12\x12\n\x0eROLE_REGULATOR\x10\x04\x32\xdf\x05\n\rRosterService\x12]\n\x10IssueCertificate\x12#.gateway.v1.IssueCertificateRequest\x1a$.gateway.v1.IssueCertificateResponse\x12?\n\x06\x45nroll\x12\x19.gateway.v1.EnrollRequest\x1a\x1a.gateway.v1.EnrollResponse\x12]\n\x10RenewCertificate\x12#.gateway.v1.RenewCertificateRequest\x1a$.gateway.v1.RenewCertificateResponse\x12K\n\nRotateKeys\x12\x1d.gateway.v1.RotateKeysRequest\x1a\x1e.gateway.v1.RotateKeysResponse\x12N\n\x0bReplaceKeys\x12\x1e.gateway.v1.ReplaceKeysRequest\x1a\x1f.gateway.v1.ReplaceKeysResponse\x12?\n\x06Revoke\x12\x19.gateway.v1.RevokeRequest\x1a\x1a.gateway.v1.RevokeResponse\x12W\n\x0e\x43hangeSettings\x12!.gateway.v1.ChangeSettingsRequest\x1a\".gateway.v1.ChangeSettingsResponse\x12N\n\x0bNameRouters\x12\x1e.gateway.v1.NameRoutersRequest\x1a\x1f.gateway.v1.NameRoutersResponse\x12H\n\tGetRoster\x12\x1c.gateway.v1.GetRosterRequest\x1a\x1d.gateway.v1.GetRosterResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,8 +34,8 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'gateway.v1.roster_pb2', _gl
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
-  _globals['_ROLE']._serialized_start=2331
-  _globals['_ROLE']._serialized_end=2434
+  _globals['_ROLE']._serialized_start=2684
+  _globals['_ROLE']._serialized_end=2787
   _globals['_PARTICIPANT']._serialized_start=89
   _globals['_PARTICIPANT']._serialized_end=232
   _globals['_KEYREQUEST']._serialized_start=235
@@ -50,38 +50,44 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REVOKED']._serialized_end=773
   _globals['_SETTINGS']._serialized_start=775
   _globals['_SETTINGS']._serialized_end=808
-  _globals['_ISSUECERTIFICATEREQUEST']._serialized_start=810
-  _globals['_ISSUECERTIFICATEREQUEST']._serialized_end=866
-  _globals['_ISSUECERTIFICATERESPONSE']._serialized_start=868
-  _globals['_ISSUECERTIFICATERESPONSE']._serialized_end=962
-  _globals['_ENROLLREQUEST']._serialized_start=965
-  _globals['_ENROLLREQUEST']._serialized_end=1110
-  _globals['_ENROLLRESPONSE']._serialized_start=1112
-  _globals['_ENROLLRESPONSE']._serialized_end=1205
-  _globals['_RENEWCERTIFICATEREQUEST']._serialized_start=1207
-  _globals['_RENEWCERTIFICATEREQUEST']._serialized_end=1249
-  _globals['_RENEWCERTIFICATERESPONSE']._serialized_start=1251
-  _globals['_RENEWCERTIFICATERESPONSE']._serialized_end=1345
-  _globals['_ROTATEKEYSREQUEST']._serialized_start=1347
-  _globals['_ROTATEKEYSREQUEST']._serialized_end=1450
-  _globals['_ROTATEKEYSRESPONSE']._serialized_start=1452
-  _globals['_ROTATEKEYSRESPONSE']._serialized_end=1551
-  _globals['_REPLACEKEYSREQUEST']._serialized_start=1553
-  _globals['_REPLACEKEYSREQUEST']._serialized_end=1673
-  _globals['_REPLACEKEYSRESPONSE']._serialized_start=1675
-  _globals['_REPLACEKEYSRESPONSE']._serialized_end=1775
-  _globals['_REVOKEREQUEST']._serialized_start=1777
-  _globals['_REVOKEREQUEST']._serialized_end=1865
-  _globals['_REVOKERESPONSE']._serialized_start=1867
-  _globals['_REVOKERESPONSE']._serialized_end=1958
-  _globals['_CHANGESETTINGSREQUEST']._serialized_start=1960
-  _globals['_CHANGESETTINGSREQUEST']._serialized_end=2066
-  _globals['_CHANGESETTINGSRESPONSE']._serialized_start=2068
-  _globals['_CHANGESETTINGSRESPONSE']._serialized_end=2169
-  _globals['_GETROSTERREQUEST']._serialized_start=2171
-  _globals['_GETROSTERREQUEST']._serialized_end=2189
-  _globals['_GETROSTERRESPONSE']._serialized_start=2192
-  _globals['_GETROSTERRESPONSE']._serialized_end=2329
-  _globals['_ROSTERSERVICE']._serialized_start=2437
-  _globals['_ROSTERSERVICE']._serialized_end=3092
+  _globals['_ROUTERSNAMED']._serialized_start=810
+  _globals['_ROUTERSNAMED']._serialized_end=897
+  _globals['_ISSUECERTIFICATEREQUEST']._serialized_start=899
+  _globals['_ISSUECERTIFICATEREQUEST']._serialized_end=955
+  _globals['_ISSUECERTIFICATERESPONSE']._serialized_start=957
+  _globals['_ISSUECERTIFICATERESPONSE']._serialized_end=1051
+  _globals['_ENROLLREQUEST']._serialized_start=1054
+  _globals['_ENROLLREQUEST']._serialized_end=1199
+  _globals['_ENROLLRESPONSE']._serialized_start=1201
+  _globals['_ENROLLRESPONSE']._serialized_end=1294
+  _globals['_RENEWCERTIFICATEREQUEST']._serialized_start=1296
+  _globals['_RENEWCERTIFICATEREQUEST']._serialized_end=1338
+  _globals['_RENEWCERTIFICATERESPONSE']._serialized_start=1340
+  _globals['_RENEWCERTIFICATERESPONSE']._serialized_end=1434
+  _globals['_ROTATEKEYSREQUEST']._serialized_start=1436
+  _globals['_ROTATEKEYSREQUEST']._serialized_end=1539
+  _globals['_ROTATEKEYSRESPONSE']._serialized_start=1541
+  _globals['_ROTATEKEYSRESPONSE']._serialized_end=1640
+  _globals['_REPLACEKEYSREQUEST']._serialized_start=1642
+  _globals['_REPLACEKEYSREQUEST']._serialized_end=1762
+  _globals['_REPLACEKEYSRESPONSE']._serialized_start=1764
+  _globals['_REPLACEKEYSRESPONSE']._serialized_end=1864
+  _globals['_REVOKEREQUEST']._serialized_start=1866
+  _globals['_REVOKEREQUEST']._serialized_end=1954
+  _globals['_REVOKERESPONSE']._serialized_start=1956
+  _globals['_REVOKERESPONSE']._serialized_end=2047
+  _globals['_CHANGESETTINGSREQUEST']._serialized_start=2049
+  _globals['_CHANGESETTINGSREQUEST']._serialized_end=2155
+  _globals['_CHANGESETTINGSRESPONSE']._serialized_start=2157
+  _globals['_CHANGESETTINGSRESPONSE']._serialized_end=2258
+  _globals['_NAMEROUTERSREQUEST']._serialized_start=2260
+  _globals['_NAMEROUTERSREQUEST']._serialized_end=2378
+  _globals['_NAMEROUTERSRESPONSE']._serialized_start=2380
+  _globals['_NAMEROUTERSRESPONSE']._serialized_end=2479
+  _globals['_GETROSTERREQUEST']._serialized_start=2481
+  _globals['_GETROSTERREQUEST']._serialized_end=2499
+  _globals['_GETROSTERRESPONSE']._serialized_start=2502
+  _globals['_GETROSTERRESPONSE']._serialized_end=2682
+  _globals['_ROSTERSERVICE']._serialized_start=2790
+  _globals['_ROSTERSERVICE']._serialized_end=3525
 # @@protoc_insertion_point(module_scope)

@@ -263,6 +263,39 @@ class Settings(_message.Message):
 Global___Settings: _TypeAlias = Settings  # noqa: Y015
 
 @_typing.final
+class RoutersNamed(_message.Message):
+    """Record, for every participant: the routers that may file in an exchange's name from here on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXCHANGE_FIELD_NUMBER: _builtins.int
+    ROUTERS_FIELD_NUMBER: _builtins.int
+    ANY_ROUTER_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    exchange: _builtins.str
+    any_router: _builtins.bool
+    official: _builtins.str
+    @_builtins.property
+    def routers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Empty: none may, unless `any_router`."""
+
+    def __init__(
+        self,
+        *,
+        exchange: _builtins.str = ...,
+        routers: _abc.Iterable[_builtins.str] | None = ...,
+        any_router: _builtins.bool = ...,
+        official: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["any_router", b"any_router", "exchange", b"exchange", "official", b"official", "routers", b"routers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RoutersNamed: _TypeAlias = RoutersNamed  # noqa: Y015
+
+@_typing.final
 class IssueCertificateRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -616,6 +649,65 @@ class ChangeSettingsResponse(_message.Message):
 Global___ChangeSettingsResponse: _TypeAlias = ChangeSettingsResponse  # noqa: Y015
 
 @_typing.final
+class NameRoutersRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
+    ROUTERS_FIELD_NUMBER: _builtins.int
+    ANY_ROUTER_FIELD_NUMBER: _builtins.int
+    official: _builtins.str
+    any_router: _builtins.bool
+    """In place of `routers`."""
+    @_builtins.property
+    def header(self) -> _command_pb2.RequestHeader: ...
+    @_builtins.property
+    def routers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """At most 100, each enrolled as a router. They take the place of those named before."""
+
+    def __init__(
+        self,
+        *,
+        header: _command_pb2.RequestHeader | None = ...,
+        official: _builtins.str = ...,
+        routers: _abc.Iterable[_builtins.str] | None = ...,
+        any_router: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["header", b"header"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["any_router", b"any_router", "header", b"header", "official", b"official", "routers", b"routers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NameRoutersRequest: _TypeAlias = NameRoutersRequest  # noqa: Y015
+
+@_typing.final
+class NameRoutersResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    NAMED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _entry_pb2.Receipt: ...
+    @_builtins.property
+    def named(self) -> Global___RoutersNamed:
+        """Absent if nothing changed."""
+
+    def __init__(
+        self,
+        *,
+        receipt: _entry_pb2.Receipt | None = ...,
+        named: Global___RoutersNamed | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["named", b"named", "receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["named", b"named", "receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NameRoutersResponse: _TypeAlias = NameRoutersResponse  # noqa: Y015
+
+@_typing.final
 class GetRosterRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -638,6 +730,7 @@ class GetRosterResponse(_message.Message):
     SETTINGS_FIELD_NUMBER: _builtins.int
     CALLER_FIELD_NUMBER: _builtins.int
     LEVEL_FIELD_NUMBER: _builtins.int
+    ROUTERS_FIELD_NUMBER: _builtins.int
     caller: _builtins.str
     """Who the gateway takes the caller to be."""
     level: _builtins.int
@@ -646,6 +739,10 @@ class GetRosterResponse(_message.Message):
     def participants(self) -> _containers.RepeatedCompositeFieldContainer[Global___Participant]: ...
     @_builtins.property
     def settings(self) -> Global___Settings: ...
+    @_builtins.property
+    def routers(self) -> _containers.RepeatedCompositeFieldContainer[Global___RoutersNamed]:
+        """Of each exchange that has named its routers."""
+
     def __init__(
         self,
         *,
@@ -653,10 +750,11 @@ class GetRosterResponse(_message.Message):
         settings: Global___Settings | None = ...,
         caller: _builtins.str = ...,
         level: _builtins.int = ...,
+        routers: _abc.Iterable[Global___RoutersNamed] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["settings", b"settings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "level", b"level", "participants", b"participants", "settings", b"settings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "level", b"level", "participants", b"participants", "routers", b"routers", "settings", b"settings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

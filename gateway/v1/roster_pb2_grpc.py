@@ -70,6 +70,11 @@ class RosterServiceStub:
                 request_serializer=gateway_dot_v1_dot_roster__pb2.ChangeSettingsRequest.SerializeToString,
                 response_deserializer=gateway_dot_v1_dot_roster__pb2.ChangeSettingsResponse.FromString,
                 _registered_method=True)
+        self.NameRouters = channel.unary_unary(
+                '/gateway.v1.RosterService/NameRouters',
+                request_serializer=gateway_dot_v1_dot_roster__pb2.NameRoutersRequest.SerializeToString,
+                response_deserializer=gateway_dot_v1_dot_roster__pb2.NameRoutersResponse.FromString,
+                _registered_method=True)
         self.GetRoster = channel.unary_unary(
                 '/gateway.v1.RosterService/GetRoster',
                 request_serializer=gateway_dot_v1_dot_roster__pb2.GetRosterRequest.SerializeToString,
@@ -131,6 +136,13 @@ class RosterServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def NameRouters(self, request, context):
+        """From level 2, for an exchange: who may file in its name. Until it has named them, any router may.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetRoster(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -174,6 +186,11 @@ def add_RosterServiceServicer_to_server(servicer, server):
                     servicer.ChangeSettings,
                     request_deserializer=gateway_dot_v1_dot_roster__pb2.ChangeSettingsRequest.FromString,
                     response_serializer=gateway_dot_v1_dot_roster__pb2.ChangeSettingsResponse.SerializeToString,
+            ),
+            'NameRouters': grpc.unary_unary_rpc_method_handler(
+                    servicer.NameRouters,
+                    request_deserializer=gateway_dot_v1_dot_roster__pb2.NameRoutersRequest.FromString,
+                    response_serializer=gateway_dot_v1_dot_roster__pb2.NameRoutersResponse.SerializeToString,
             ),
             'GetRoster': grpc.unary_unary_rpc_method_handler(
                     servicer.GetRoster,
@@ -371,6 +388,33 @@ class RosterService:
             '/gateway.v1.RosterService/ChangeSettings',
             gateway_dot_v1_dot_roster__pb2.ChangeSettingsRequest.SerializeToString,
             gateway_dot_v1_dot_roster__pb2.ChangeSettingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def NameRouters(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gateway.v1.RosterService/NameRouters',
+            gateway_dot_v1_dot_roster__pb2.NameRoutersRequest.SerializeToString,
+            gateway_dot_v1_dot_roster__pb2.NameRoutersResponse.FromString,
             options,
             channel_credentials,
             insecure,

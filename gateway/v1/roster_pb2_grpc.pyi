@@ -49,6 +49,8 @@ class RosterServiceStub:
     """For the operator. The participant's streams end, and events do not wait for it: at level 1, only new ones."""
     ChangeSettings: _grpc.UnaryUnaryMultiCallable[_roster_pb2.ChangeSettingsRequest, _roster_pb2.ChangeSettingsResponse]
     """For the operator. Events that are already open keep their settings."""
+    NameRouters: _grpc.UnaryUnaryMultiCallable[_roster_pb2.NameRoutersRequest, _roster_pb2.NameRoutersResponse]
+    """From level 2, for an exchange: who may file in its name. Until it has named them, any router may."""
     GetRoster: _grpc.UnaryUnaryMultiCallable[_roster_pb2.GetRosterRequest, _roster_pb2.GetRosterResponse]
 
 @_typing.type_check_only
@@ -72,6 +74,8 @@ class RosterServiceAsyncStub(RosterServiceStub):
     """For the operator. The participant's streams end, and events do not wait for it: at level 1, only new ones."""
     ChangeSettings: _aio.UnaryUnaryMultiCallable[_roster_pb2.ChangeSettingsRequest, _roster_pb2.ChangeSettingsResponse]  # type: ignore[assignment]
     """For the operator. Events that are already open keep their settings."""
+    NameRouters: _aio.UnaryUnaryMultiCallable[_roster_pb2.NameRoutersRequest, _roster_pb2.NameRoutersResponse]  # type: ignore[assignment]
+    """From level 2, for an exchange: who may file in its name. Until it has named them, any router may."""
     GetRoster: _aio.UnaryUnaryMultiCallable[_roster_pb2.GetRosterRequest, _roster_pb2.GetRosterResponse]  # type: ignore[assignment]
 
 class RosterServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -134,6 +138,14 @@ class RosterServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_roster_pb2.ChangeSettingsResponse, _abc.Awaitable[_roster_pb2.ChangeSettingsResponse]]:
         """For the operator. Events that are already open keep their settings."""
+
+    @_abc_1.abstractmethod
+    def NameRouters(
+        self,
+        request: _roster_pb2.NameRoutersRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_roster_pb2.NameRoutersResponse, _abc.Awaitable[_roster_pb2.NameRoutersResponse]]:
+        """From level 2, for an exchange: who may file in its name. Until it has named them, any router may."""
 
     @_abc_1.abstractmethod
     def GetRoster(

@@ -31,8 +31,9 @@ class GetStoryRequest(_message.Message):
     TAKES_UNKNOWN_TYPES_FIELD_NUMBER: _builtins.int
     page_token: _builtins.str
     exchange: _builtins.str
-    """Required of a regulator. An exchange may name only itself."""
+    """The executing exchange. Required, unless that is the caller."""
     trade_id: _builtins.str
+    """For the side that routed the trade, its routed_exec_id serves too."""
     trade_date: _builtins.str
     """YYYY-MM-DD. Needed only if the id was used on several days."""
     takes_unknown_types: _builtins.bool

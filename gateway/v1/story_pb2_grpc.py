@@ -46,6 +46,7 @@ class StoryServiceServicer:
 
     def GetStory(self, request, context):
         """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out.
+        A router or a routing exchange gets only its own filings and notices of the fill, and what became of them.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -32,13 +32,17 @@ class StoryServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> StoryServiceAsyncStub: ...
     GetStory: _grpc.UnaryUnaryMultiCallable[_story_pb2.GetStoryRequest, _story_pb2.GetStoryResponse]
-    """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out."""
+    """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out.
+    A router or a routing exchange gets only its own filings and notices of the fill, and what became of them.
+    """
 
 @_typing.type_check_only
 class StoryServiceAsyncStub(StoryServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     GetStory: _aio.UnaryUnaryMultiCallable[_story_pb2.GetStoryRequest, _story_pb2.GetStoryResponse]  # type: ignore[assignment]
-    """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out."""
+    """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out.
+    A router or a routing exchange gets only its own filings and notices of the fill, and what became of them.
+    """
 
 class StoryServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
@@ -47,6 +51,8 @@ class StoryServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _story_pb2.GetStoryRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_story_pb2.GetStoryResponse, _abc.Awaitable[_story_pb2.GetStoryResponse]]:
-        """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out."""
+        """Every entry that bears on one trade, in ledger order: for its exchange, or for a regulator. Drills are left out.
+        A router or a routing exchange gets only its own filings and notices of the fill, and what became of them.
+        """
 
 def add_StoryServiceServicer_to_server(servicer: StoryServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -14,6 +14,7 @@ from gateway.v1.facts_pb2 import ClosureRecorded, Fact, FactState
 from gateway.v1.follow_up_pb2 import Fee
 from gateway.v1.linkage_filing_pb2 import LinkageFilingState
 from gateway.views.view import Amount, Day, Time, View
+from gateway.wire.answers import ground_of, status_of
 from gateway.wire.facts import KINDS, decode_fact
 from gateway.wire.trades import OUTCOME
 
@@ -118,18 +119,18 @@ class RoutedRow(TypedDict):
     affected_quantity: int | None
     fee: Amount | None
     declined: str | None
+    # Of an ask for an appeal, whose ground is "appeal".
+    appealed_ruling: int | None
+    reason: str | None
 
 
 ROUTED: View[LinkageFilingState, RoutedRow] = View(
     RoutedRow,
     *("filed", "filed.fill", "answer", "answer.effect"),
     table="linkage_filing exchange filer routed_exec_id series quantity price ground received_at status "
-    "adjusted_price declined",
-    status=lambda s: (
-        OUTCOME.decode(o)
-        if (o := s.answer.effect.outcome)
-        else ("withdrawn" if s.answer.withdrawn_by else "declined" if s.answer.declined else "open")
-    ),
+    "adjusted_price fee appealed_ruling declined",
+    ground=lambda state: ground_of(state.filed),
+    status=lambda state: status_of(state.answer),
     affected_quantity=lambda state: state.answer.effect.affected_quantity if state.answer.effect.outcome else None,
     fee=lambda state: state.answer.fee or None,
 )

@@ -177,7 +177,11 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
     "AppealDecided": lambda r, run: (
         f"An appeal at {r.exchange} {_name(r, 'verdict')} {_which(run, 'ruling', r.ruling)}."
     ),
-    "LinkageFiled": lambda r, run: f"{r.filer} filed {_which(run, 'fill', r.fill.routed_exec_id)} with {r.exchange}.",
+    "LinkageFiled": lambda r, run: (
+        f"{r.filer} asks {r.exchange} for an appeal of {_which(run, 'ruling', r.appealed_ruling)}: {r.reason}"
+        if r.appealed_ruling
+        else f"{r.filer} filed {_which(run, 'fill', r.fill.routed_exec_id)} with {r.exchange}."
+    ),
     "LinkageFilingAnswered": lambda r, run: (
         f"{r.withdrawn_by} withdrew {_which(run, 'linkage filing', r.linkage_filing)}: {r.declined}"
         if r.withdrawn_by
@@ -198,6 +202,9 @@ SENTENCES: dict[str, Callable[[Any, Happened], str]] = {
         else f"The market closes {f'at {r.closes_at} ET' if r.closes_at else 'all day'} on {r.date}: {r.reason}"
     ),
     "Enrolled": lambda r, _: f"{r.participant.name} is enrolled, with the role {_name(r.participant, 'role')}.",
+    "RoutersNamed": lambda r, _: (
+        f"{'Any router' if r.any_router else ', '.join(r.routers) or 'No router'} may now file for {r.exchange}."
+    ),
     "KeysChanged": lambda r, _: f"{r.participant.name} has new keys.",
     "Revoked": lambda r, _: f"The operator revoked {r.name}. Its reason: {r.reason}",
     "WitnessKeySet": lambda r, _: f"{r.participant} has set its key as a witness.",

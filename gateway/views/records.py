@@ -77,6 +77,8 @@ def describe(record: Message) -> list[str]:
         return _vote(record)
     title = re.sub(r"(?<=.)([A-Z])", r" \1", record.DESCRIPTOR.name).capitalize()
     fields = {name: value for name, value in fields_of(record).items() if not name.endswith("digest")}
+    if "appealed_ruling" in fields:
+        title, _ = "Appeal asked for", fields.pop("ground")
     if isinstance(trade := getattr(record, "trade", None), Trade):
         fields["trade"] = trade_in_words(trade)
     return [f"{title}.", *(f"  {name.replace('_', ' ')}: {_flat(value)}" for name, value in fields.items())]

@@ -6,7 +6,7 @@ from sqlalchemy import bindparam
 from sqlmodel import Field, SQLModel, col, select
 
 from gateway.pki.key_requests import open_request
-from gateway.rules.levels import WITHOUT_THE_REVOKED
+from gateway.rules.levels import NAMED_ROUTERS, WITHOUT_THE_REVOKED
 from gateway.rules.times import HOUR, MINUTE
 from gateway.store.db import copied, int64
 from gateway.store.prepared import Prepared
@@ -15,8 +15,9 @@ from gateway.v1.roster_pb2 import Participant, Role, Settings
 from gateway.wire.entries import EXCHANGES, PARTICIPANTS, ROUTERS, Recorded
 from gateway.wire.roles import role_name
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_name, check_text
-from gateway.workflows.law import level_of
-from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated, checking
+from gateway.workflows.checks import require_official
+from gateway.workflows.law import level_of, require_level
+from gateway.workflows.refusals import Invalid, NotFound, NotNow, OverLimit, Unauthenticated, checking
 from gateway.workflows.registry import EVERYONE, answers, applies, decides
 from gateway.workflows.state import Call, Record, State
 
@@ -24,6 +25,7 @@ ANSWER_PERIOD = 15 * MINUTE
 ANSWER_PERIOD_MAX = 24 * HOUR
 # An event's opening names them all in one entry.
 EXCHANGES_MAX = 100
+ROUTERS_MAX = 100
 
 
 class ParticipantRow(SQLModel, table=True):
@@ -47,6 +49,13 @@ class SettingsRow(SQLModel, table=True):
     __tablename__ = "settings"
 
     entry: int = int64(primary_key=True)
+    content: bytes
+
+
+class NamedRoutersRow(SQLModel, table=True):
+    __tablename__ = "named_routers"
+
+    exchange: str = Field(primary_key=True)
     content: bytes
 
 
@@ -91,6 +100,11 @@ def exchanges(state: State) -> list[Participant]:
 def settings(state: State) -> Settings:
     latest = select(SettingsRow.content).order_by(col(SettingsRow.entry).desc()).limit(1)
     return Settings.FromString(state.db.value(latest))
+
+
+def routers_of(state: State, exchange: str) -> pb.RoutersNamed:
+    content = state.db.value(select(NamedRoutersRow.content).where(NamedRoutersRow.exchange == exchange))
+    return pb.RoutersNamed(any_router=True) if content is None else pb.RoutersNamed.FromString(content)
 
 
 def audiences_of(participant: Participant) -> tuple[str, ...]:
@@ -152,10 +166,31 @@ def change_settings(state: State, call: Call, request: pb.ChangeSettingsRequest)
     return [] if request.settings == settings(state) else [Record(request.settings, (PARTICIPANTS,))]
 
 
+@decides(pb.NameRoutersRequest, Role.ROLE_EXCHANGE)
+def name_routers(state: State, call: Call, request: pb.NameRoutersRequest) -> list[Record]:
+    require_level(state, NAMED_ROUTERS, "naming an exchange's routers")
+    require_official(request.official)
+    if len(request.routers) > ROUTERS_MAX:
+        raise OverLimit("TOO_MANY_ROWS", f"the limit is {ROUTERS_MAX} routers")
+    if request.routers and request.any_router:
+        raise Invalid("INVALID_REQUEST", "either name the routers or allow any")
+    enrolled = {each.name for each in participants(state) if each.role == Role.ROLE_ROUTER and not each.revoked}
+    if unknown := set(request.routers) - enrolled:
+        raise NotFound("NO_SUCH_ROUTER", f"{min(unknown)[:80]!r} is not enrolled as a router: see errata roster")
+    new = pb.RoutersNamed(exchange=call.caller.name, routers=sorted(set(request.routers)), official=request.official)
+    new.any_router, old = request.any_router, routers_of(state, new.exchange)
+    return [] if (old.routers, old.any_router) == (new.routers, new.any_router) else [Record(new, (PARTICIPANTS,))]
+
+
 @answers(pb.GetRosterRequest, *EVERYONE)
 def get_roster(state: State, caller: Participant, request: pb.GetRosterRequest) -> pb.GetRosterResponse:
+    named = map(pb.RoutersNamed.FromString, state.db.values(select(NamedRoutersRow.content)))
     return pb.GetRosterResponse(
-        participants=participants(state), settings=settings(state), caller=caller.name, level=level_of(state)
+        participants=participants(state),
+        settings=settings(state),
+        caller=caller.name,
+        level=level_of(state),
+        routers=sorted((each for each in named if not each.any_router), key=lambda each: each.exchange),
     )
 
 
@@ -168,6 +203,12 @@ def apply_enrolled(state: State, entries: Sequence[Recorded[pb.Enrolled]]) -> No
 @applies(Settings)
 def apply_settings(state: State, entries: Sequence[Recorded[Settings]]) -> None:
     state.db.insert(SettingsRow, [dict(entry=e.entry, content=e.record.SerializeToString()) for e in entries])
+
+
+@applies(pb.RoutersNamed)
+def apply_routers(state: State, entries: Sequence[Recorded[pb.RoutersNamed]]) -> None:
+    rows = [dict(exchange=named.exchange, content=named.SerializeToString()) for _, _, _, named in entries]
+    state.db.insert(NamedRoutersRow, rows, replace=True)
 
 
 def _require_mendable(state: State, old: Participant, new: Participant) -> None:

@@ -14,6 +14,8 @@ from gateway.client.desk import Desk
 from gateway.client.errors import Refused
 from gateway.client.facts import Facts
 from gateway.client.follow_up import FollowUp
+from gateway.client.linkage import Linkage
+from gateway.client.linkage_filings import LinkageFilings
 from gateway.client.roster import Roster
 from gateway.client.sync import sync
 from gateway.files.circumstances import read_circumstances
@@ -71,6 +73,7 @@ class Day:
         for event in self.events:
             event()
         self.ways_out()
+        self.routers()
         self.leave_open()
 
     def ways_out(self):
@@ -89,6 +92,32 @@ class Day:
         cboe.rule(event)
         cboe.share(event, [samples.trade("XCBO", "SPARE")])
         cboe.withdraw_all(event, "It is sound")
+
+    def routers(self):
+        """Named routers, filings on ruled trades or with wrong times, a lifted fee, and appeals asked for."""
+        market, cboe, filings = self.market, Desk(self.market["XCBO"]), LinkageFilings(self.market["ROUTER1"])
+        for names in ([], None, ["ROUTER1"]):
+            Roster(market["ARCO"]).name_routers(names)
+
+        def file(trade, ground=Ground.OBVIOUS, **wrong):
+            filings.file("XCBO", [samples.fill_of(trade)._replace(**wrong)], ground, routed_from="ARCO")
+            return list(filings.all())[-1].linkage_filing
+
+        names = ("UPHELD", "REVERSED", "MISTIMED")
+        upheld, reversed_, mistimed = (samples.routed("XCBO", name, minute=45) for name in names)
+        rulings = [desk.review(market, each) for each in (upheld, reversed_)]
+        filings.appeal([file(upheld), file(reversed_)], "The price was fair")
+        Appeals(market["XCBO"]).request(rulings[:1], Side.BUYER)
+        Appeals(market["XCBO"]).decide(rulings[:1], desk.panel("XCBO"))
+        desk.reverse(market, "XCBO", rulings[1])
+        file(mistimed, time=mistimed.time - MINUTE, origin_filed_at=mistimed.time - 1)
+        desk.review(market, desk.filed(mistimed, by=Side.BUYER))
+        filings.appeal([int(list(Linkage(market["ROUTER1"]).notices())[-1].notice.notice)], "It should stand")
+        fair, wrong = (samples.routed("XCBO", f"AT-{price}", price=price, minute=46) for price in ("5.10", "20.00"))
+        charged = desk.filed(fair, by=Side.BUYER)
+        cboe.record([(charged, Stated(Outcome.STANDS))], Ground.CATASTROPHIC, samples.quotes())
+        file(fair, Ground.CATASTROPHIC)
+        cboe.record([(desk.filed(wrong, by=Side.BUYER), Stated(Outcome.NULLIFIED))], Ground.CATASTROPHIC)
 
     def move_to(self, time):
         self.market.wait(time - self.market.now())

@@ -96,6 +96,11 @@ def _linkage_filings(market):
     request.ClearField("header")
     again = entry_of(market["ARCO"].write(request, linkage_filing_pb2.FileLinkageTradesResponse).receipt) + 1
     LinkageFilings(market["ARCO"]).withdraw([again], "It was another exchange's fill")
+    Roster(market["C2OX"]).name_routers(["ROUTER2"])
+    *_, reversal = Linkage(market["ROUTER1"]).notices()
+    filings = LinkageFilings(market["ROUTER1"])
+    filings.appeal([int(reversal.notice.notice)], MARKUP)
+    filings.withdraw([each.linkage_filing for each in filings.all(open=True)], "The firm thought again")
 
 
 def _facts(market):

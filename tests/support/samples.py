@@ -5,6 +5,7 @@ from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.terms import Period, ReferenceTime
 from gateway.rules.times import MINUTE, parse_time
 from gateway.rules.trade import Capacity, Side, Trade
+from gateway.wire.stated import RoutedFill
 
 SERIES = "XYZ   160115C00050000"
 # Never quoted, so its trades need an Official's price.
@@ -29,6 +30,11 @@ def trade(exchange, trade_id="T1", price="2.00", quantity=10, minute=1, **more):
 def routed(exchange, trade_id="L1", router="ROUTER1", routed_from="ARCO", **more):
     ids = {"routed_order_id": f"order-{trade_id}", "routed_exec_id": f"exec-{trade_id}"}
     return trade(exchange, trade_id, routed_from=routed_from, router=router, routed_side=Side.BUYER, **ids | more)
+
+
+def fill_of(trade):
+    """As its router knows it."""
+    return RoutedFill(trade.routed_exec_id, trade.series, trade.time, trade.price, trade.quantity, trade.routed_side)
 
 
 def big(exchange, trade_id="BIG", **more):

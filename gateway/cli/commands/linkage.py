@@ -28,6 +28,7 @@ from gateway.views.notices import (
     recipient_rows,
     wait_in_words,
 )
+from gateway.wire.answers import Answer
 from gateway.wire.notices import Notice
 
 app = App()
@@ -86,10 +87,19 @@ def status(
 
 
 @app.command()
-def complete(linkage: Linkage, notices: Notices, as_json: Json = False) -> None:
-    """Record that you have carried notices through. It ends your disputes of them."""
-    done = linkage.complete(notices)
-    before = len(set(notices) - set(done))
+def complete(
+    linkage: Linkage,
+    notices: Annotated[list[str] | None, typer.Argument(metavar="[NOTICE]...")] = None,
+    through: Annotated[
+        str | None, typer.Option(metavar="NOTICE", help="This one and all before it, but for those that you dispute.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Record that you have carried notices through. Naming one ends your dispute of it."""
+    if bool(notices) == (through is not None):
+        raise BadInput("give either the notices, or --through NOTICE")
+    done = linkage.complete(notices or ()) if through is None else linkage.complete_through(through)
+    before = len(set(notices or ()) - set(done))
     line = f"Notices completed: {len(done):,}." + (f" Complete already: {before:,}." if before else "")
     report(as_json, {"completed": len(done), "already_complete": before}, line)
 
@@ -117,6 +127,7 @@ def sync(
     ] = None,
     form: Annotated[Literal["jsonl", "fix4.2", "fix4.4"], typer.Option("--format")] = "jsonl",
     after: Annotated[str, typer.Option(metavar="NOTICE", help="Start after this notice, not from the first.")] = "",
+    answers: Annotated[bool, typer.Option("--answers", help="Also the answers to your linkage filings.")] = False,
     once: Annotated[bool, typer.Option("--once", help="Stop on catching up.")] = False,
     give_up_after: Annotated[
         str | None, typer.Option(metavar="TIME", help="Exit if the gateway is away for so long. Default: never.")
@@ -127,15 +138,19 @@ def sync(
     patience = inf if give_up_after is None else duration_option("give-up-after", give_up_after) / SECOND
     if as_json and out is None and form != "jsonl":
         raise BadInput("--json prints only JSON, so give --out for the FIX messages")
+    syncing.check_format(form, answers)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Being told to stop is how a follower ends; a run that was to catch up has not done so.
     with suppress(*[] if once else [KeyboardInterrupt]):
         if give_up_after is not None:
             client.connection.patience = patience
         if out is None:
-            _print(Linkage(client).follow(after, once=once, patience=patience, warn=warn), form, client.name)
+            follow = Linkage(client).news if answers else Linkage(client).follow
+            _print(follow(after, once=once, patience=patience, warn=warn), form, client.name)
             return
-        count, last = syncing.sync(client, out, form, after=after, once=once, patience=patience, warn=warn)
+        count, last = syncing.sync(
+            client, out, form, after=after, answers=answers, once=once, patience=patience, warn=warn
+        )
         line = f"Notices added to {out}: {count:,}." + (f" The last is {last}." if last else "")
         report(as_json, {"notices": count, "last_notice": last or None}, line)
 
@@ -164,7 +179,7 @@ def reconcile(
     raise typer.Exit(1 if rows else 0)
 
 
-def _print(notices: Iterable[Notice], form: Format, recipient: str) -> None:
+def _print(notices: Iterable[Notice | Answer], form: Format, recipient: str) -> None:
     printed = 0
     for notice in notices:
         lines = lines_of([notice], form, recipient, printed)

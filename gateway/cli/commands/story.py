@@ -20,8 +20,10 @@ app = App()
 @app.command()
 def story(
     client: Client,
-    trade: Annotated[str, typer.Argument(metavar="TRADE", help="The trade's id.")],
-    exchange: Annotated[str, typer.Option(metavar="MIC", help="For a regulator: where it was executed.")] = "",
+    trade: Annotated[
+        str, typer.Argument(metavar="TRADE", help="The trade's id or, if you routed it, your execution id.")
+    ],
+    exchange: Annotated[str, typer.Option(metavar="MIC", help="Where it was executed, if not by you.")] = "",
     date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="If the id was used on several days.")] = "",
     as_json: Json = False,
 ) -> None:

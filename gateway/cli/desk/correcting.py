@@ -4,15 +4,19 @@ from typing import Annotated
 
 import typer
 
+from gateway.advice.warnings import Warnings
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import AdjustedPrice, OutcomeName, Reason, entries, given_price, price_option
 from gateway.cli.file_options import Reading, choice
 from gateway.cli.output import Json, say, show, warn
+from gateway.cli.rulings_view import heed
 from gateway.client.corrections import Corrections
+from gateway.client.routing import with_routing
 from gateway.errors import BadInput
 from gateway.rules.ruling import Outcome
 from gateway.views.corrections import CORRECTED, left_alone, summary
 from gateway.wire.stated import Stated
+from gateway.wire.trades import TRADE
 
 app = App()
 
@@ -61,5 +65,8 @@ def correct(
     show(as_json, CORRECTED, corrected.rulings, "Nothing is new: that correction is recorded already.")
     if corrected.rulings and not as_json:
         say("", *summary(corrected, dry_run))
+    if typed.keys() & {"routed_from", "router"} and corrected.rulings:
+        mended = TRADE.decode(corrected.rulings[-1].ruling.trade)
+        heed(with_routing(Warnings(), corrections.client, [mended]), strict=False)
     if corrected.left:
         warn(left_alone(corrected))

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.advice.warnings import Warnings
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import (
     AdjustedPrice,
@@ -20,9 +21,10 @@ from gateway.cli.desk.common import (
 from gateway.cli.desk.view import show_filing, show_table
 from gateway.cli.file_options import Reading, choice
 from gateway.cli.output import Json, say
-from gateway.cli.rulings_view import Strict
+from gateway.cli.rulings_view import Strict, heed
 from gateway.client.claims import OpenClaims
 from gateway.client.desk import Desk
+from gateway.client.routing import with_routing
 from gateway.client.warnings import open_claim_warnings
 from gateway.errors import BadInput
 from gateway.rules.ruling import Ground, Outcome
@@ -80,6 +82,7 @@ def record(
     stated = read_stated(rulings, options)
     if not stated:
         raise BadInput(f"{rulings}: there are no rulings to record")
+    heed(with_routing(Warnings(), desk.client, [trade for trade, _ in stated]), strict=False)
     rows = [RECORDED(each) for each in desk.record(stated, chosen, quotes_in(quotes, options))]
     show_table(as_json, rows, "Nothing is new.")
     if not as_json:

@@ -8,11 +8,10 @@ import typer
 
 from gateway.cli.connect import Acting, App
 from gateway.cli.event.common import EventId, Reason, report_step, warned
-from gateway.cli.output import Json, progress, warn
+from gateway.cli.output import Json, progress
 from gateway.cli.reading import MarketReading
 from gateway.cli.rulings_view import Strict, heed
 from gateway.client.events import Events
-from gateway.client.roster import Roster
 from gateway.client.warnings import to_share
 from gateway.errors import BadInput
 from gateway.views.event_warnings import on_opening, on_sharing
@@ -57,8 +56,6 @@ def share(
         raise BadInput("--replace-quotes needs --quotes" if replace_quotes else "give --trades, --quotes or both")
     own, market, weak = to_share(events, event, trades, quotes, options)
     heed(weak, strict)
-    if strangers := Roster(events.client).strangers(own):
-        warn(f"not enrolled, so their linkage notices will wait until they are: {', '.join(strangers)}")
     with progress("Uploading") as advance:
         how = {"correct": correct, "replace_trades": replace_trades, "replace_quotes": replace_quotes}
         shared = events.share(event, own, market, progress=advance, **how)

@@ -15,7 +15,7 @@ from gateway.workflows.story.quotes import quotes_around
 STEPS_PER_PAGE = 200
 
 
-@serves(pb.GetStoryRequest, Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
+@serves(pb.GetStoryRequest, Role.ROLE_EXCHANGE, Role.ROLE_ROUTER, Role.ROLE_REGULATOR)
 def get_story(backend: Backend, peer: Peer, request: pb.GetStoryRequest) -> pb.GetStoryResponse:
     log, after = backend.gateway.log, position_after(request.page_token)
     with backend.gateway.reading() as state:

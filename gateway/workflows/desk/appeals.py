@@ -34,6 +34,7 @@ from gateway.workflows.checks import (
 from gateway.workflows.closures import calendar_of
 from gateway.workflows.desk.orders import require_one_fate
 from gateway.workflows.law import law_of
+from gateway.workflows.linkage.answers import open_asks, side_of
 from gateway.workflows.mends import made_from
 from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows_that_fit
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
@@ -124,12 +125,17 @@ def request_appeal(state: State, call: Call, request: pb.RequestAppealRequest) -
     concluded = {row.ruling for row in appeals_of(state, request.rulings, _FURTHER, ~_UNDECIDED)}
     standing = standing_rulings(state, call.caller.name, (name_of(each.record.trade) for _, each in rulings))
     records = []
-    for row, ruling in (each for each in rulings if each[0].entry not in known):
+    new = [each for each in rulings if each[0].entry not in known]
+    for (row, ruling), asks in zip(new, open_asks(state, [each.record.trade for _, each in new]), strict=True):
+        theirs = (each for each in asks if side_of(ruling.record.trade, each.record) == request.appellant)
+        ask = next((each for each in theirs if each.record.received_at <= received_at), None)
         with by_the_rule(f"ruling {row.entry}"):
             if row.entry in concluded or (ruling.record.source == SOURCE_PANEL and not row.by_panel):
                 paragraph = rule.further_appeal(decode_ruling(ruling.record), law)
                 raise NotNow("RULING_IS_FINAL", f"ruling {row.entry}: the last appeal is decided: see {paragraph}")
-            requested = _requested(row, ruling.record, request, received_at, law)
+            requested = _requested(row, ruling.record, request, ask.record.received_at if ask else received_at, law)
+        if ask:
+            requested.linkage_filing, requested.reason = ask.entry, request.reason or ask.record.reason
         require_made_by(state, ruling, "the time of receipt", received_at)
         require_changeable(ruling, standing.get(name_of(ruling.record.trade)))
         records.append(Record(requested, (call.caller.name,)))

@@ -31,6 +31,7 @@ from gateway.workflows.desk.appeals import (
 from gateway.workflows.desk.fees import charge_appeals, settle_charges
 from gateway.workflows.desk.orders import require_one_fate
 from gateway.workflows.law import law_of, require_level
+from gateway.workflows.linkage.asks import answers_if_upheld
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.rulings import record_rulings, standing_rulings
@@ -142,7 +143,8 @@ def _settle(
         require_one_fate(state, list(after.values()), under_appeal(state, call.caller.name, but=()))
     settle_charges(state, call.entry + 1, changed, [each.ruling for each in decisions if each.new_ruling])
     charge_appeals(state, decisions, bill)
-    return record_rulings(state, call.entry + 1, changed) + [Record(each, (call.caller.name,)) for each in decisions]
+    records = record_rulings(state, call.entry + 1, changed) + [Record(each, (call.caller.name,)) for each in decisions]
+    return records + answers_if_upheld(state, rulings, decisions)
 
 
 def _members(members: Sequence[pb.PanelMember], law: Law) -> list[rule.Member]:

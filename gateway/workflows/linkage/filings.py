@@ -24,11 +24,12 @@ from gateway.workflows.checks import (
     storable,
 )
 from gateway.workflows.law import require_level
-from gateway.workflows.linkage.answers import ENTRY, LinkageFilingRow, audience_of, execution_of, filings_of
+from gateway.workflows.linkage.answers import ENTRY, LinkageFilingRow, audience_of, execution_of, filings_of, is_ask
+from gateway.workflows.linkage.ruled import answers_at_once
 from gateway.workflows.paging import next_token, position_after
 from gateway.workflows.refusals import Denied, Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import answers, decides
-from gateway.workflows.roster import participant_named
+from gateway.workflows.roster import participant_named, routers_of
 from gateway.workflows.state import Call, Record, State
 
 
@@ -41,11 +42,12 @@ def file_linkage_trades(state: State, call: Call, request: pb.FileLinkageTradesR
         raise Invalid("WRONG_GROUND", f"a linkage trade is not filed on the ground {ground}: see (c)(2)(C)")
     for number, fill in enumerate(request.fills, 1):
         _check_fill(call, f"fill {number}", fill)
-    earlier = (each.record for each in filings_of(state, request.exchange, [f.routed_exec_id for f in request.fills]))
+    made = filings_of(state, request.exchange, [fill.routed_exec_id for fill in request.fills])
+    earlier = (each.record for each in made if not is_ask(each.record))
     mine = (call.caller.name, routed_from, request.ground)
     execution = partial(execution_of, state, request.exchange)
     known = {execution(each.fill): each.fill for each in earlier if (each.filer, each.routed_from, each.ground) == mine}
-    records = []
+    new = []
     for fill in request.fills:
         if (first := known.get(execution(fill))) is not None:
             if first != fill:
@@ -61,8 +63,8 @@ def file_linkage_trades(state: State, call: Call, request: pb.FileLinkageTradesR
             received_at=call.now,
             official=request.official,
         )
-        records.append(Record(filed, audience_of(filed)))
-    return records
+        new.append(filed)
+    return [Record(filed, audience_of(filed)) for filed in new] + answers_at_once(state, new, call.entry + 1)
 
 
 @decides(pb.DeclineLinkageFilingsRequest, Role.ROLE_EXCHANGE)
@@ -133,7 +135,15 @@ def _routing_exchange(state: State, caller: Participant, request: pb.FileLinkage
     executing = participant_named(state, request.exchange)
     if executing is None or executing.role != Role.ROLE_EXCHANGE:
         raise NotFound("NO_SUCH_EXCHANGE", f"{request.exchange} is not enrolled, so file with it directly")
+    require_named(state, caller, routed_from)
     return routed_from
+
+
+def require_named(state: State, caller: Participant, routed_from: str) -> None:
+    named = routers_of(state, routed_from)
+    if caller.name != routed_from and not named.any_router and caller.name not in named.routers:
+        why = f"{routed_from} has not named {caller.name} as one of its routers; it can, with errata routed routers"
+        raise Denied("NOT_ITS_ROUTER", why)
 
 
 def _check_fill(call: Call, where: str, fill: pb.RoutedFill) -> None:

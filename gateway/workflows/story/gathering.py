@@ -8,7 +8,7 @@ from sqlmodel import select
 
 from gateway.store.entries import read_entries
 from gateway.v1.event_pb2 import BatchUploaded, PriceSet, ShareSealed
-from gateway.v1.roster_pb2 import Participant
+from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.ruling_pb2 import Ruling
 from gateway.v1.story_pb2 import GetStoryRequest
 from gateway.v1.trade_pb2 import Trade
@@ -16,12 +16,12 @@ from gateway.wire.entries import Recorded, open_entry
 from gateway.wire.trades import name_of
 from gateway.wire.values import NAME_LENGTH_MAX, check_mic, check_text
 from gateway.workflows.linkage.notices import NoticeRow
-from gateway.workflows.refusals import Invalid, NotFound, checking
+from gateway.workflows.refusals import Denied, Invalid, NotFound, checking
 from gateway.workflows.roster import may_read
 from gateway.workflows.rulings import RulingRow
 from gateway.workflows.state import State
 from gateway.workflows.story import subjects
-from gateway.workflows.story.search import exchange_for
+from gateway.workflows.story.routed import own_records, with_what_followed
 from gateway.workflows.tables.events import POSITIONS_PER_BATCH, REAL, SharedTradeRow
 
 
@@ -34,12 +34,18 @@ class Story(NamedTuple):
 
 
 def gather(state: State, caller: Participant, request: GetStoryRequest) -> Story:
-    exchange, trade_id = exchange_for(caller, request.exchange), request.trade_id
+    exchange, trade_id = request.exchange or caller.name * (caller.role == Role.ROLE_EXCHANGE), request.trade_id
     if not exchange:
         raise Invalid("INVALID_REQUEST", "exchanges may use the same ids: name the trade's exchange, with --exchange")
     with checking():
         check_mic("the exchange", exchange)
         check_text("the trade id", trade_id, 4 * NAME_LENGTH_MAX)
+    if caller.role != Role.ROLE_REGULATOR and exchange != caller.name:
+        if not (own := own_records(state, caller.name, exchange, trade_id)):
+            why = f"{caller.name} has no notice of {exchange}'s trade {trade_id!r}, and has not filed it"
+            raise Denied("NOT_YOUR_TRADES", why)
+        day = _one_day(request, exchange, set(own))
+        return Story(exchange, day, with_what_followed(state, caller.name, own[day]), {})
     named = _read(state, _naming(state, exchange, trade_id))
     uploads = select(SharedTradeRow.position, SharedTradeRow.trade_date, SharedTradeRow.content).where(
         REAL, SharedTradeRow.exchange == exchange, SharedTradeRow.trade_id == trade_id

@@ -110,7 +110,7 @@ def test_whose_trade_and_which_day(market):
         ("ARCO", {}, "NO_SUCH_TRADE"),
         ("ARCO", {"exchange": "XCBO"}, "NOT_YOUR_TRADES"),
         ("SEC", {}, "INVALID_REQUEST"),
-        ("ROUTER1", {"exchange": "XCBO"}, "WRONG_ROLE"),
+        ("ROUTER1", {"exchange": "XCBO"}, "NOT_YOUR_TRADES"),
     ):
         with refused(market, reason):
             Rulings(market[reader]).story("T1", **wanted)

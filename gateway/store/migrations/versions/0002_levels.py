@@ -48,6 +48,19 @@ def upgrade() -> None:
         sa.Column("content", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("entry"),
     )
+    op.create_table(
+        "named_routers",
+        sa.Column("exchange", sa.String(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("exchange"),
+    )
+    op.create_table(
+        "routed_ruling",
+        sa.Column("exchange", sa.String(), nullable=False),
+        sa.Column("exec_id", sa.String(), nullable=False),
+        sa.Column("entry", INT64, autoincrement=False, nullable=False),
+        sa.PrimaryKeyConstraint("exchange", "exec_id", "entry"),
+    )
     if op.get_bind().dialect.name == "postgresql":
         # As every writer does first, so that this cannot deadlock with one that is serving.
         op.execute("SELECT 1 FROM ledger_head FOR UPDATE")
