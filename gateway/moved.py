@@ -60,7 +60,6 @@ MOVED = {
     "workflows.desk.closures": "workflows.closures",
     "workflows.desk.facts": "workflows.facts",
     "workflows.desk.linkage_answers": "workflows.linkage.answers",
-    "workflows.desk.linkage_filings": "workflows.linkage.filings",
     "workflows.events.tables": "workflows.tables.events",
     "workflows.notices": "workflows.linkage.notices",
     "workflows.ruling_search": "workflows.story.search",

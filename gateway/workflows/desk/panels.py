@@ -30,8 +30,8 @@ from gateway.workflows.desk.appeals import (
 )
 from gateway.workflows.desk.fees import charge_appeals, settle_charges
 from gateway.workflows.desk.orders import require_one_fate
+from gateway.workflows.desk.routed_appeals import answers_if_upheld
 from gateway.workflows.law import law_of, require_level
-from gateway.workflows.linkage.asks import answers_if_upheld
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import decides
 from gateway.workflows.rulings import record_rulings, standing_rulings

@@ -7,9 +7,9 @@ from gateway.store.entries import read_entries, read_records
 from gateway.v1.linkage_filing_pb2 import LinkageFiled
 from gateway.v1.linkage_pb2 import LinkageNotice
 from gateway.wire.entries import Recorded, open_entry
+from gateway.workflows.desk.routed_rulings import rulings_on
 from gateway.workflows.linkage.answers import ENTRY, LinkageFilingRow, execution_of
 from gateway.workflows.linkage.notices import NoticeRow, RecipientRow
-from gateway.workflows.linkage.ruled import rulings_on
 from gateway.workflows.rulings import RulingRow
 from gateway.workflows.state import State
 from gateway.workflows.story import subjects

@@ -16,6 +16,7 @@ from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.entries import Recorded
 from gateway.wire.trades import SIDE
 from gateway.workflows.checks import RULINGS_MAX, require_official, storable
+from gateway.workflows.desk.linkage_filings import require_named
 from gateway.workflows.law import require_level
 from gateway.workflows.linkage.answers import (
     ENTRY,
@@ -27,7 +28,6 @@ from gateway.workflows.linkage.answers import (
     open_asks,
     side_of,
 )
-from gateway.workflows.linkage.filings import require_named
 from gateway.workflows.linkage.notices import NoticeRow, RecipientRow
 from gateway.workflows.refusals import Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import decides

@@ -23,9 +23,9 @@ from gateway.workflows.checks import (
     require_past,
     storable,
 )
+from gateway.workflows.desk.routed_rulings import answers_at_once
 from gateway.workflows.law import require_level
 from gateway.workflows.linkage.answers import ENTRY, LinkageFilingRow, audience_of, execution_of, filings_of, is_ask
-from gateway.workflows.linkage.ruled import answers_at_once
 from gateway.workflows.paging import next_token, position_after
 from gateway.workflows.refusals import Denied, Invalid, NotFound, NotNow, check_count, checking
 from gateway.workflows.registry import answers, decides
