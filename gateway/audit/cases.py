@@ -1,7 +1,7 @@
 """Each case that an audit finds, kept beside the replay's tables so that memory does not grow with the ledger."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gateway.audit.findings import About, Finding, Findings
 from gateway.store.db import Db
@@ -42,6 +42,11 @@ class Case(NamedTuple):
     @property
     def about(self) -> About:
         return About(*self.concerning[:3])
+
+    def row(self) -> dict[str, Any]:
+        """With the keys of a Finding's."""
+        concerning = {name: value or None for name, value in self.concerning._asdict().items()}
+        return {"kind": self.kind, **concerning, "count": 1, "entries": [self.entry], "message": self.message}
 
 
 class Cases:

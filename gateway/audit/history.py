@@ -47,7 +47,7 @@ def check_forks(folder: Path, keys: KeyChain) -> None:
             size = open_by(keys.extended(attached_rotations(note)), note, _UNKNOWN_KEY).size
         why = (
             f"the log has forked or gone back: {path} is a checkpoint of {size:,} entries that the ledger signed, and "
-            f"that did not extend the one in {folder}. Keep both as evidence. No audit passes while it is there"
+            f"that does not fit another. Keep {folder} as evidence: no audit with it will pass"
         )
         raise AuditFailed("FORKED", why)
 

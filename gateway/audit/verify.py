@@ -153,7 +153,7 @@ class Opened:
     def __init__(self, folder: Path, vkey: str, demands: Demands, progress: Progress, kept: bytes = b"") -> None:
         self.failing, self._demands, witnesses = f"the export in {folder} fails the audit", demands, demands.witnesses
         with checking_log(self.failing):
-            log, chain = open_export(folder, _verifier(vkey), kept)
+            log, chain = open_export(folder, parse_key(vkey), kept)
             check_forks(folder, chain)
             check_history(log, demands.checkpoints, chain)
             self._witnessed = witnessed_size(log, demands.checkpoints, witnesses) if witnesses else None
@@ -176,7 +176,7 @@ class Opened:
         )
 
 
-def _verifier(vkey: str) -> Verifier:
+def parse_key(vkey: str) -> Verifier:
     try:
         return Verifier.parse(vkey)
     except Malformed as error:

@@ -41,6 +41,8 @@ def settled(tmp_path_factory):
 def busy(tmp_path_factory):
     """A market that has made every kind of entry."""
     market = market_at(tmp_path_factory.mktemp("busy"), START + 3 * MINUTE)
+    # The day ends with a rotation of this key.
+    market.first_signer = market.home.signer()
     play_everything(market)
     yield market
     market.close()

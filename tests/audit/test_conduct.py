@@ -3,14 +3,21 @@ from pathlib import Path
 
 import pytest
 
+from gateway.audit.cases import Cases
 from gateway.audit.findings import ENTRIES_KEPT, About, Findings, elapsed
-from gateway.audit.verify import Demands, verify_export
+from gateway.audit.verify import Demands, replayed, verify_export
+from gateway.client.appeals import Appeals
 from gateway.rules.times import HOUR, MINUTE, SECOND
+from gateway.rules.trade import Side
 from gateway.v1.command_pb2 import Command
+from gateway.v1.follow_up_pb2 import MarkDoneRequest, MarkDoneResponse
+from gateway.v1.linkage_filing_pb2 import FileLinkageTradesRequest, FileLinkageTradesResponse
+from gateway.v1.ruling_pb2 import DUTY_NOTIFY_BUYER, DUTY_NOTIFY_SELLER
 from gateway.workflows.registry import catalog
+from tests.support import desk
 from tests.support.audits import audit_market, vkey_of
 from tests.support.dishonest import Operator
-from tests.support.samples import PERIOD, agreed_event, big, quotes, trade
+from tests.support.samples import PERIOD, SERIES, START, agreed_event, big, quotes, trade
 
 DAY = "2015-12-24"
 
@@ -117,6 +124,59 @@ def test_concluding_without_the_silent_is_told_apart_from_dissent(market):
 
     assert finding.kind == "concluded_without_silent"
     assert finding.message.endswith("from ARCO.")
+
+
+def test_parties_told_late_or_never_and_linkage_filings_that_wait(market, tmp_path):
+    cboe, fill = market["XCBO"], {"series": SERIES, "time": START, "price": 20_000, "quantity": 1, "routed_side": 1}
+
+    def tell(ruling, duty, **when):
+        cboe.write(MarkDoneRequest(duty=duty, rulings=[ruling], **when), MarkDoneResponse)
+
+    def file_linkage(execution):
+        fills = [{"routed_exec_id": execution, **fill}]
+        market["ARCO"].write(
+            FileLinkageTradesRequest(exchange="XCBO", ground="GROUND_OBVIOUS", fills=fills), FileLinkageTradesResponse
+        )
+
+    prompt, slow = (desk.review(market, trade("XCBO", name)) for name in ("PROMPT", "SLOW"))
+    ruled_at = market.now()
+    file_linkage("waits")
+    tell(prompt, DUTY_NOTIFY_BUYER)
+    Appeals(cboe).request([prompt], Side.SELLER)
+    market.wait(45 * MINUTE)
+    # Told in time, and only recorded late.
+    tell(prompt, DUTY_NOTIFY_SELLER, done_at=ruled_at + MINUTE)
+    tell(slow, DUTY_NOTIFY_BUYER)
+    Appeals(cboe).decide([prompt], desk.panel("XCBO"))
+    tell(prompt, DUTY_NOTIFY_SELLER)
+    market.wait(HOUR)
+    file_linkage("recent")
+    desk.review(market, trade("XCBO", "RECENT"))
+
+    with replayed(Operator(market).publish(tmp_path / "export"), vkey_of(market)) as (_, state):
+        found = [
+            (case.kind, case.message) for case in Cases(state.db).read() if case.kind.startswith(("party", "link"))
+        ]
+    assert [(kind, re.sub(r" \d+ s\b", "", message)) for kind, message in found] == [
+        (
+            "party_never_notified",
+            f"The seller in trade SLOW, SELLER-OF-XCBO, was still not recorded as told of ruling {slow} after "
+            "1 h 45 min, when the ledger ends.",
+        ),
+        (
+            "linkage_filing_unanswered",
+            "ARCO's linkage filing on execution waits was still unanswered after 1 h 45 min, when the ledger ends.",
+        ),
+        (
+            "party_notified_late",
+            f"The buyer in trade SLOW, BUYER-OF-XCBO, was told of ruling {slow} only after 45 min.",
+        ),
+        (
+            "party_never_notified",
+            f"The buyer in trade PROMPT, BUYER-OF-XCBO, was still not recorded as told that ruling {prompt} was upheld "
+            "after 1 h, when the ledger ends.",
+        ),
+    ]
 
 
 def test_a_finding_counts_every_case_but_keeps_only_some():

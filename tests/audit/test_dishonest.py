@@ -19,7 +19,9 @@ from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.entries import EXCHANGES, PARTICIPANTS
 from gateway.wire.methods import method_of
 from gateway.workflows.registry import catalog
+from tests.support.dishonest import Operator
 from tests.support.logs import open_folder
+from tests.support.samples import START
 
 RULE_TRADES = method_of(api.RuleTradesRequest).path
 
@@ -347,3 +349,26 @@ def test_a_false_founding(operator, caught, kind, change):
     line = operator.find(kind)
     change(line.record)
     caught("BAD_FOUNDING", line.index)
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "value", "words"),
+    [
+        (
+            "Ruling",
+            "lookup_time",
+            START + 1,
+            "lookup_time is 2015-12-24T15:30:00.000000001Z but should be 2015-12-24T15",
+        ),
+        ("LinkageNotice", "executed_at", -(2**63), "executed_at is 1677-09-21T"),
+        ("LinkageNotice", "old_price", 100, "old_price is $0.01 but should be $2.00"),
+        ("NoticeCompleted", "recipient", "ARCO", "recipient is 'ARCO'"),
+        ("AppealDecided", "due_at", START, "due_at is 2015-12-24T15:30:00Z but should be 2015-12-"),
+    ],
+)
+def test_a_failure_names_its_trade_and_gives_times_as_times(busy, tmp_path, kind, field, value, words):
+    operator = Operator(busy)
+    setattr(next(line.record for line in operator.lines if type(line.record).__name__ == kind), field, value)
+    with pytest.raises(AuditFailed, match=", on XCBO's trade PROMPT ") as failure:
+        verify_export(operator.publish(tmp_path), operator.vkey)
+    assert words in str(failure.value)

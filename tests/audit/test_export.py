@@ -5,10 +5,13 @@ import pytest
 
 from gateway.audit.errors import AuditFailed
 from gateway.audit.export import export_ledger
-from gateway.audit.verify import verify_export
+from gateway.audit.history import keep_fork
+from gateway.audit.report import write_report
+from gateway.audit.verify import audit_ledger, verify_export
 from gateway.errors import BadInput, ErrataError, Unreachable
 from gateway.v1.ledger_service_pb2 import GetAttachmentRequest, ListEntriesRequest
 from tests.support.audits import vkey_of
+from tests.support.dishonest import Operator
 from tests.support.goverify import goverify
 from tests.support.samples import agreed_event, big, trade
 
@@ -151,3 +154,32 @@ def test_another_ledgers_key_fails(market, export):
     with pytest.raises(AuditFailed) as failure:
         verify_export(export, vkey_of(market))
     assert failure.value.reason == "BAD_CHECKPOINT"
+
+
+@pytest.mark.parametrize("went_back", [False, True])
+def test_an_export_that_holds_the_proof_of_a_fork_fails_and_stays_failed(settled, operator, tmp_path, went_back):
+    """A gateway that went back leaves a checkpoint that the export extends."""
+    export, other = operator.publish(tmp_path / "export"), Operator(settled)
+    del other.lines[-2:]
+    other.lines[-1].time += not went_back
+    keep_fork(export, (other.publish(tmp_path / "other") / "checkpoint").read_bytes())
+    page = tmp_path / "page.html"
+
+    for job in (
+        lambda: verify_export(export, operator.vkey),
+        lambda: export_ledger(settled["SEC"], export),
+        lambda: write_report(export, operator.vkey, page),
+        lambda: audit_ledger(settled["SEC"], export),
+    ):
+        with pytest.raises(AuditFailed, match="fork-") as failure:
+            job()
+        assert failure.value.reason == "FORKED"
+    assert not page.exists()
+    assert audit_ledger(settled["SEC"], tmp_path / "new").entries == settled.size
+
+
+def test_a_proof_of_a_fork_that_is_damaged_fails_but_accuses_no_one(settled, export):
+    (export / "fork-1").write_bytes((export / "checkpoint").read_bytes()[:-9])
+    with pytest.raises(AuditFailed, match="cannot be checked") as failure:
+        verify_export(export, vkey_of(settled))
+    assert failure.value.reason == "DAMAGED"

@@ -1,5 +1,8 @@
 """A log cut short or forked is sound in itself. It takes a checkpoint from elsewhere to catch it."""
 
+from base64 import b64encode
+from hashlib import sha256
+
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -9,7 +12,8 @@ from gateway.audit.verify import Demands, verify_export
 from gateway.v1.event_pb2 import Determination
 from ledger.checkpoint import parse_checkpoint, sign_checkpoint
 from ledger.cosignature import Cosigner
-from ledger.note import Signer
+from ledger.errors import BadSignature
+from ledger.note import Signature, Signer
 from ledger.policy import Policy
 from tests.support.dishonest import Operator
 
@@ -114,3 +118,26 @@ def test_a_checkpoint_that_the_ledger_did_not_sign_accuses_no_one(operator, earl
     stranger = Signer(operator.signer.name, Ed25519PrivateKey.generate())
     demands = Demands({"planted": sign_checkpoint(parse_checkpoint(earlier), stranger)})
     assert failure(operator.publish(tmp_path / "export"), operator, demands).reason == "BAD_CHECKPOINT"
+
+
+def test_a_witness_that_cannot_be_checked_counts_for_nothing_and_spoils_nothing(operator, tmp_path):
+    # Shaped as ML-DSA-44's: type 6, a key of 1,312 bytes, and a time before a signature of 2,420.
+    key = b"\x06" + bytes(1312)
+    key_id = sha256(b"quantum\n" + key).digest()[:4]
+    lines = [f"witness q quantum+{key_id.hex()}+{b64encode(key).decode()} https://witness.example"]
+    lines += [f"witness a {A.verifier.vkey}", f"witness b {B.verifier.vkey}", "group two 2 q a b", "quorum two"]
+    witnesses, folder = Witnesses(Policy.parse("\n".join(lines))), operator.publish(tmp_path)
+    theirs = Signature("quantum", key_id, bytes(8 + 2420)).line
+
+    enough, short = (cosigned(operator.honest_checkpoint, *each) + theirs for each in ((A, B), (A,)))
+    verified = verify_export(folder, operator.vkey, Demands({"x": enough}, witnesses))
+    refused = failure(folder, operator, Demands({"x": short}, witnesses))
+
+    assert verified.history.endswith(
+        "cosigned all of its entries. That is without q, whose kind of key is not checked."
+    )
+    assert refused.reason == "TOO_FEW_WITNESSES"
+    assert "cannot check the kind of key of q" in str(refused)
+    witnesses.policy.check_quorum(enough)
+    with pytest.raises(BadSignature, match="1 of the 2 required"):
+        witnesses.policy.check_quorum(short)

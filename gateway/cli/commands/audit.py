@@ -1,17 +1,20 @@
 """errata audit."""
 
+import json
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gateway.audit.export import export_ledger
-from gateway.cli.commands.linkage import OVERDUE_AFTER, OverdueAfter
+from gateway.cli.commands.linkage import OVERDUE_AFTER
 from gateway.cli.connect import App
 from gateway.cli.desk.common import date_option
 from gateway.cli.durations import duration_option
 from gateway.cli.file_options import key_option, read_signed_text
-from gateway.cli.output import Json, progress, report
+from gateway.cli.output import Json, progress, report, say, warn
 from gateway.client.client import Client
 from gateway.errors import BadInput
 from gateway.views.ledger import CHECKPOINT, key_rows
@@ -23,6 +26,7 @@ from ledger.errors import Malformed
 from ledger.policy import Policy
 
 if TYPE_CHECKING:
+    from gateway.audit.daily import Day
     from gateway.audit.findings import Finding
     from gateway.audit.history import Witnesses
     from gateway.audit.verify import Demands, Verified
@@ -32,6 +36,7 @@ app = App()
 ExportDir = Annotated[Path, typer.Argument(metavar="DIR", help="The export's folder.")]
 Key = Annotated[str, typer.Option("--key", metavar="VKEY", help="The ledger's verifier key, or a file holding it.")]
 _CHECKPOINT = "One that you kept, or that a witness cosigned. Repeatable."
+_OVERDUE = "How long a party's notification, a linkage notice or a linkage filing may wait."
 _WITNESS = "A witness's key, or a file holding it. Repeatable."
 
 
@@ -61,7 +66,7 @@ def _witnesses(
 def _demands(
     checkpoints: Annotated[list[Path] | None, typer.Option("--checkpoint", metavar="FILE", help=_CHECKPOINT)] = None,
     witnesses: Annotated["Witnesses | None", _witnesses] = None,
-    overdue: OverdueAfter = OVERDUE_AFTER,
+    overdue: Annotated[str, typer.Option("--overdue-after", metavar="TIME", help=_OVERDUE)] = OVERDUE_AFTER,
 ) -> "Demands":
     from gateway.audit.verify import Demands
 
@@ -98,6 +103,28 @@ def verify(folder: ExportDir, key: Key, demands: Demanded, as_json: Json = False
     with progress("Replaying") as advance:
         verified = verify_export(folder, key_option(key), demands, advance)
     report(as_json, _row(verified), *_lines(verified))
+
+
+@app.command()
+def daily(
+    folder: ExportDir,
+    key: Key,
+    state: Annotated[Path, typer.Option(metavar="DIR", help="Where it keeps its checkpoint and its replay.")],
+    demands: Demanded,
+    as_json: Json = False,
+) -> None:
+    """Check what is new since the last run, hold the export to that run's checkpoint, and show only new findings."""
+    from gateway.audit.daily import audit_daily
+
+    with ExitStack() as bar:
+
+        def show(day: "Day") -> None:
+            bar.close()
+            for warning in day.warnings:
+                warn(warning)
+            _print_day(day) if as_json else _tell_day(day)
+
+        audit_daily(folder, key_option(key), state, show, demands, bar.enter_context(progress("Replaying")))
 
 
 @app.command("report")
@@ -145,6 +172,25 @@ def _lines(verified: "Verified") -> list[str]:
     if verified.findings:
         lines += ["", f"{counted(len(verified.findings), 'finding')} about conduct:"]
     return lines + [line for finding in verified.findings for line in _finding_lines(finding)]
+
+
+def _print_day(day: "Day") -> None:
+    """One object, written a finding at a time, since a first run can have millions."""
+    row = {**_row(day.verified), "since": day.since, "new_entries": day.verified.entries - day.since}
+    del row["findings"]
+    sys.stdout.write(json.dumps(row).removesuffix("}") + ', "findings": [')
+    sys.stdout.writelines(", " * bool(n) + json.dumps(case.row()) for n, case in enumerate(day.cases))
+    print("]}", flush=True)
+
+
+def _tell_day(day: "Day") -> None:
+    new = f"{day.verified.entries - day.since:,} of them are new since the last run, which verified the rest."
+    first, *rest = _lines(day.verified)
+    say(first, f"  {new if day.since else 'This is the first run. Its checkpoint is kept for the next.'}", *rest, "")
+    say(f"{counted(day.case_count, 'new finding')} about conduct:" if day.case_count else "No new findings.")
+    for case in day.cases:
+        about = ", ".join(filter(None, (case.kind, *case.about)))
+        say(f"  {about} (entry {case.entry})", f"    {times_for_people(case.message)}")
 
 
 def _finding_lines(finding: "Finding") -> list[str]:
