@@ -68,6 +68,7 @@ class Connection:
         self._earlier: list[grpc.Channel] = []
         self._reopening = threading.Lock()
         self._current = 0
+        self._stubs: dict[tuple[grpc.Channel, str], Any] = {}
 
     @property
     def channel(self) -> grpc.Channel:
@@ -90,7 +91,7 @@ class Connection:
         while True:
             busy = None
             for n in self._in_turn():
-                send: Any = self._channels[n].unary_unary(method.path, None, method.response.FromString)
+                send = self._stub(self._channels[n], method)
                 try:
                     return send(body, timeout=CALL_SECONDS_MAX, metadata=tuple(metadata))
                 except grpc.RpcError as error:
@@ -135,6 +136,11 @@ class Connection:
                 break
         self._take_up_renewal()
         raise self._unreachable(away)
+
+    def _stub(self, channel: grpc.Channel, method: Method) -> Any:
+        if (key := (channel, method.path)) not in self._stubs:
+            self._stubs[key] = channel.unary_unary(method.path, None, method.response.FromString)
+        return self._stubs[key]
 
     def _open(self) -> list[grpc.Channel]:
         credentials = grpc.ssl_channel_credentials(self._pems[0], private_pem(self._key), self._pems[1])

@@ -63,18 +63,14 @@ def entry_page(log: Log, caller: Participant, start: int, wanted: EntryFilter) -
     with checking("record_types"):
         urls = {type_url(record_type(type_url(name)).DESCRIPTOR.full_name) for name in wanted.record_types}
     withheld = LATER_TYPES if wanted.with_proofs and not (urls or wanted.takes_unknown_types) else ()
-    with log.database.reading() as db:
-        head = log.head(db)
-        if start > head.size:
-            raise OutOfRange("BEYOND_THE_LEDGER", f"the ledger has {head.size:,} entries, so none follows {start:,}")
-        indexes: Sequence[int]
-        if caller.role == Role.ROLE_REGULATOR:
-            indexes = range(start, head.size)[: PAGE_ROWS + 1]
-        else:
-            indexes = stored.find_visible(
-                db, audiences_of(caller), wanted.record_types, start, head.size, PAGE_ROWS + 1
-            )
-        contents = _fetch(db, indexes[:PAGE_ROWS])
+    if newest := log.newest_from(start):
+        # Every commit wakes every stream, and most are only that commit behind.
+        head, every = newest
+        found = {index: each for index, each in enumerate(every, start) if may_read(caller, _audience(each))}
+        indexes: Sequence[int] = list(found)
+        contents = list(found.values())
+    else:
+        head, indexes, contents = _stored_page(log, caller, start, wanted)
     sent = rows_that_fit([len(content) + _PROOF_BYTES * wanted.with_proofs for content in contents])
     page = EntryPage(checkpoint=head.checkpoint, next_index=indexes[sent] if sent < len(indexes) else head.size)
     for index, content in zip(indexes, contents[:sent], strict=False):
@@ -88,7 +84,7 @@ def entry_page(log: Log, caller: Participant, start: int, wanted: EntryFilter) -
 def visible_entry(log: Log, db: Db, caller: Participant, index: int) -> bytes:
     if index < log.head(db).size:
         content = stored.read_range(db, index, index + 1)[0]
-        if may_read(caller, Entry.FromString(content).audience):
+        if may_read(caller, _audience(content)):
             return content
     raise NotFound("NO_SUCH_ENTRY", f"there is no entry {index} that {caller.name} may read")
 
@@ -99,6 +95,27 @@ def attachment(log: Log, caller: Participant, index: int) -> bytes:
         if not isinstance(command, Command) or command.request:
             raise NotFound("NO_SUCH_ATTACHMENT", f"entry {index} has no attachment")
         return stored.read_request(db, command)
+
+
+def _audience(content: bytes) -> Sequence[str]:
+    return Entry.FromString(content).audience
+
+
+def _stored_page(
+    log: Log, caller: Participant, start: int, wanted: EntryFilter
+) -> tuple[Head, Sequence[int], list[bytes]]:
+    with log.database.reading() as db:
+        head = log.head(db)
+        if start > head.size:
+            raise OutOfRange("BEYOND_THE_LEDGER", f"the ledger has {head.size:,} entries, so none follows {start:,}")
+        indexes: Sequence[int]
+        if caller.role == Role.ROLE_REGULATOR:
+            indexes = range(start, head.size)[: PAGE_ROWS + 1]
+        else:
+            indexes = stored.find_visible(
+                db, audiences_of(caller), wanted.record_types, start, head.size, PAGE_ROWS + 1
+            )
+        return head, indexes, _fetch(db, indexes[:PAGE_ROWS])
 
 
 def _fetch(db: Db, indexes: Sequence[int]) -> list[bytes]:

@@ -10,6 +10,7 @@ from typing import Any
 from google.protobuf.message import Message
 
 from gateway.engine.admission import Admitted
+from gateway.engine.callers import Callers
 from gateway.engine.clock import ClockWatch, host_time
 from gateway.engine.commands import Executed
 from gateway.engine.feed import whole_head
@@ -21,9 +22,9 @@ from gateway.store.shelf import Shelf
 from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.known import Known
-from gateway.workflows.refusals import Refusal, Unauthenticated
+from gateway.workflows.refusals import Refusal
 from gateway.workflows.registry import Read, Write
-from gateway.workflows.roster import may_read, participant_holding
+from gateway.workflows.roster import may_read
 from gateway.workflows.state import Call, Memo, State
 from ledger.v1.entry_pb2 import Receipt
 
@@ -44,6 +45,7 @@ class Gateway:
         self._watch.save()
         # Not in TMPDIR, which is memory on many systems.
         self._memo = Memo(shelf=Shelf(quote_bytes, home.path))
+        self._callers = Callers(log, self._memo)
         self._preparing = threading.Lock()
         self._places: dict[str, threading.Lock] = {}
         self._writer = Writer(log, self._memo, self.clock, self._watch)
@@ -72,11 +74,7 @@ class Gateway:
             yield State(db, self._memo)
 
     def identify(self, tls_key_digest: bytes) -> Participant:
-        with self.log.database.glancing() as db:
-            caller = participant_holding(State(db, self._memo), tls_key_digest)
-        if caller is None:
-            raise Unauthenticated("NOT_ENROLLED", "the certificate is valid, but its key is not on the roster")
-        return caller
+        return self._callers.holding(tls_key_digest)
 
     def read(self, caller: Participant, read: Read, request: Message, known: Known | None = None) -> Message:
         """The caller's role must have been checked."""

@@ -48,8 +48,7 @@ class Database:
     @contextmanager
     def reading(self, *, spare: bool = False) -> Iterator[Db]:
         """A snapshot of what is committed. Connections are few, so a read made within another must take a `spare`."""
-        # It ends with a commit: a rollback makes psycopg forget its prepared statements.
-        with _naming_faults(), (self.store.spare_readers if spare else self.store.readers).begin() as connection:
+        with _naming_faults(), self.store.reading(spare=spare) as connection:
             yield Db(connection)
 
     @contextmanager

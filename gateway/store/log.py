@@ -25,6 +25,7 @@ from ledger.note import Signer, Verifier
 from ledger.tiles import ENTRY_BYTES_MAX, ReadTile, TileHashes, Tree, tile_width
 
 CONFIRM_SECONDS_MAX = 10
+NEWEST_ENTRIES = 128
 
 _HEAD = Prepared(select(HeadRow.size, HeadRow.time, HeadRow.checkpoint, select(HoldRow.why).scalar_subquery()))
 _LOCK = Prepared(select(HeadRow.id).with_for_update())
@@ -65,6 +66,7 @@ class Append:
     hold: str | None = None
     # Set by a rotation: the key that signs this checkpoint and all after it.
     new_signer: Signer | None = None
+    newest: list[bytes] = field(default_factory=list)
 
     def add(self, entries: Sequence[bytes], time: int) -> None:
         if self.hold:
@@ -73,6 +75,8 @@ class Append:
             raise ValueError(f"the entries from {self.size} are too long, or go back in time")
         keep_entries(self.db, self.size, entries)
         self.leaves += map(merkle.leaf_hash, entries)
+        self.newest += entries[-NEWEST_ENTRIES:]
+        del self.newest[:-NEWEST_ENTRIES]
         self.size += len(entries)
         self.time = time
 
@@ -89,6 +93,8 @@ class Log:
         self.signed = Head()
         self._saved = SavedCheckpoint(saved)
         self._newest_tiles: dict[tuple[int, int], bytes] = {}
+        # The last head that this process committed, and the entries that end there.
+        self._newest: tuple[Head, list[bytes]] = (Head(), [])
         self._growth = threading.Condition()
         self._appending = threading.Lock()
         self._confirming = threading.Lock()
@@ -113,10 +119,11 @@ class Log:
         """
         with self._appending:
             with self.database.writing() as db:
-                head = read_head(db, locked=True)
+                head = read_head(db, locked=self.database.is_shared)
                 if head != self.released or head != self._tree_head:
                     self._tree, self._tree_head = self._check(db, head, self.released.checkpoint), head
-                append = Append(db, head.size, head.time, hold=head.hold)
+                newest = self._newest[1].copy() if self._newest[0] == head else []
+                append = Append(db, head.size, head.time, hold=head.hold, newest=newest)
                 yield append
                 if append.leaves:
                     tree = self._tree.copy()
@@ -128,6 +135,7 @@ class Log:
                     write_head(db, head)
             if append.leaves:
                 self._tree, self._tree_head, self.signer = tree, head, signer
+                self._newest = head, append.newest
                 self._release(head, tiles)
             else:
                 # A retry is answered from an earlier commit, which may not have reached the standby.
@@ -141,6 +149,13 @@ class Log:
                 self._check(db, head, last.checkpoint)
             self._confirm(head)
         return head
+
+    def newest_from(self, start: int) -> tuple[Head, list[bytes]] | None:
+        """The released head and the entries from `start`, if they are in memory and nobody else can have added any."""
+        head, entries = self._newest
+        skipped = start - (head.size - len(entries))
+        is_whole = head == self.released and not self.database.is_shared and 0 <= skipped <= len(entries)
+        return (head, entries[skipped:]) if is_whole else None
 
     def refresh(self) -> Head:
         """Releases what other gateways have added. Raises LedgerBehind if the database has lost what was released."""

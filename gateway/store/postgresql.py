@@ -88,6 +88,10 @@ class Postgresql:
                 connection.exec_driver_sql(_MARK)
             self.check_commit(connection)
 
+    def reading(self, *, spare: bool = False) -> AbstractContextManager[Connection]:
+        # It ends with a commit: a rollback makes psycopg forget its prepared statements.
+        return (self.spare_readers if spare else self.readers).begin()
+
     def glancing(self) -> AbstractContextManager[Connection]:
         return self.readers.begin()
 

@@ -5,7 +5,8 @@ locked out, and no reading connection may write.
 """
 
 import sqlite3
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,6 +14,8 @@ from filelock import lock_descriptor
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from gateway.errors import BadInput, ErrataError, trying_to
+
+_IDLE_READERS_MAX = 16
 
 
 class DatabaseInUse(ErrataError):
@@ -26,8 +29,12 @@ class Sqlite:
         self._lock = None if read_only else _lock_out_others(path)
         # Below FULL, a power cut can lose commits that were acknowledged.
         writing = ["journal_mode=WAL", f"synchronous={'FULL' if durable else 'OFF'}", "cache_size=-65536"]
-        self.readers = self.spare_readers = _engine(path, ["query_only=ON"], "BEGIN", 16, -1)
-        self.writers = self.readers if read_only else _engine(path, writing, "BEGIN IMMEDIATE", 1, 0)
+        reading = ["query_only=ON"]
+        self.writers = _engine(path, *((reading, "BEGIN") if read_only else (writing, "BEGIN IMMEDIATE")))
+        self._readers = _engine(path, reading, None)
+        # Kept here, since taking one from SQLAlchemy's pool and giving it back costs more than a small read.
+        self._idle: list[Connection] = []
+        self._closed = False
 
     def allow_idling(self, connection: Connection) -> None:
         """A transaction has no time limit."""
@@ -43,14 +50,43 @@ class Sqlite:
 
     def confirming(self) -> AbstractContextManager[Connection]:
         """Whatever a reader sees is on the disk."""
-        return self.readers.begin()
+        return self.reading()
 
-    def glancing(self) -> AbstractContextManager[Connection]:
-        """A prepared statement then runs by itself, with no BEGIN or COMMIT."""
-        return self.readers.connect()
+    @contextmanager
+    def reading(self, *, spare: bool = False) -> Iterator[Connection]:
+        """It never waits for a connection, so keeps none spare."""
+        with self.glancing() as connection:
+            driver: Any = connection.connection.driver_connection
+            driver.execute("BEGIN")
+            try:
+                yield connection
+            finally:
+                driver.rollback()
+
+    @contextmanager
+    def glancing(self) -> Iterator[Connection]:
+        """A statement then runs by itself, with no BEGIN or COMMIT."""
+        try:
+            connection = self._idle.pop()
+        except IndexError:
+            connection = self._readers.connect()
+        is_sound = False
+        try:
+            yield connection
+            is_sound = True
+        finally:
+            # SQLAlchemy knows what an error leaves of a connection.
+            if is_sound and not self._closed and len(self._idle) < _IDLE_READERS_MAX:
+                self._idle.append(connection)
+            else:
+                connection.close()
 
     def close(self) -> None:
-        self.readers.dispose()
+        self._closed = True
+        idle, self._idle = self._idle, []
+        for connection in idle:
+            connection.close()
+        self._readers.dispose()
         self.writers.dispose()
         if self._lock:
             self._lock.close()
@@ -68,7 +104,9 @@ def _lock_out_others(path: Path) -> IO[bytes]:
     return lock
 
 
-def _engine(path: Path, pragmas: list[str], begin: str, size: int, overflow: int) -> Engine:
+def _engine(path: Path, pragmas: list[str], begin: str | None) -> Engine:
+    """With `begin`, of one connection. Without, of any number, whose users begin their own transactions."""
+    size, overflow = (1, 0) if begin else (_IDLE_READERS_MAX, -1)
     url = URL.create("sqlite", database=str(path))
     engine = create_engine(
         url, pool_size=size, max_overflow=overflow, hide_parameters=True, connect_args={"cached_statements": 512}
@@ -81,9 +119,10 @@ def _engine(path: Path, pragmas: list[str], begin: str, size: int, overflow: int
         for pragma in pragmas:
             connection.execute(f"PRAGMA {pragma}")
 
-    @event.listens_for(engine, "begin")
     def on_begin(connection: Connection) -> None:
         driver: Any = connection.connection.driver_connection
         driver.execute(begin)
 
+    if begin:
+        event.listen(engine, "begin", on_begin)
     return engine

@@ -33,7 +33,8 @@ class Note:
     """One write's. In a profile that cannot be written, nothing is noted."""
 
     def __init__(self, profile: Path, now: Nanos) -> None:
-        self._folder, self._now = profile / FOLDER, now
+        # As text, since making paths would cost more than using them.
+        self._folder, self._now = f"{profile}{os.sep}{FOLDER}{os.sep}", now
         self._held: tuple[str, int] | None = None
         self._others: list[re.Match[str]] = []
         # An earlier attempt left it.
@@ -55,13 +56,13 @@ class Note:
         for other in self._others:
             if other[1] == content and self._lock(other[0]):
                 new = RequestHeader(request_id=other[2], expires_at=int(other[3]), known_size=int(other[4]))
-                overtaken = (self._folder / other[0]).stat().st_size > 0
+                overtaken = Path(self._folder, other[0]).stat().st_size > 0
                 self.is_found, self.is_stale = True, overtaken or self._now > new.expires_at + FRESH_FOR
                 break
         else:
             if not self._create(content, new):
                 with suppress(OSError):
-                    self._folder.mkdir()
+                    Path(self._folder).mkdir()
                 # Another process may have taken the file before it was locked, and the request id with it.
                 for _ in range(_TRIES):
                     new.request_id = uuid.uuid4().hex
@@ -79,19 +80,19 @@ class Note:
         """This write has changed the ledger, which may have undone the others."""
         for other in self._others:
             with suppress(OSError):
-                path = self._folder / other[0]
+                path = Path(self._folder, other[0])
                 path.unlink() if self._now > int(other[3]) + KEPT_FOR else os.truncate(path, 1)
 
     def close(self, *, settled: bool) -> None:
         if self._held is not None:
             (name, handle), self._held = self._held, None
             with suppress(OSError):
-                (self._folder / name).unlink() if settled else os.fsync(handle)
+                os.unlink(self._folder + name) if settled else os.fsync(handle)  # noqa: PTH108
             os.close(handle)
             if settled and disk.WINDOWS:
                 # It removes no file that is open.
                 with suppress(OSError):
-                    (self._folder / name).unlink()
+                    Path(self._folder, name).unlink()
             _HELD.discard(name)
 
     def _create(self, content: str, header: RequestHeader) -> bool:
@@ -104,7 +105,7 @@ class Note:
 
     def _lock(self, name: str, flags: int = 0) -> bool:
         try:
-            handle = os.open(self._folder / name, os.O_WRONLY | disk.BINARY | flags, 0o600)
+            handle = os.open(self._folder + name, os.O_WRONLY | disk.BINARY | flags, 0o600)
         except OSError:
             return False
         with suppress(OSError):

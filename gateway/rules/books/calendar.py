@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
+from functools import lru_cache
 
 from gateway.rules.books.documents import Document, shipped_calendar
 from gateway.rules.books.rulebook import NoRuleInForce
@@ -52,14 +53,19 @@ class Calendar:
 
     def digest(self, year: int) -> bytes:
         """SHA-256 of all that a trade of that year can depend on, which takes in the next January."""
-        first, last = date(year, 1, 1), date(year + 1, 1, 31)
-        lines = [f"{day} closed" for day in self.closed if first <= day <= last]
-        lines += [f"{day} {clock:%H:%M}" for day, clock in self.early_closes.items() if first <= day <= last]
-        return hashlib.sha256("\n".join([str(year), *sorted(lines)]).encode()).digest()
+        return _digest(year, self.closed, tuple(self.early_closes.items()))
 
     def _require(self, day: date) -> None:
         if day.year not in self.years:
             raise OutsideCalendar(f"{day} is outside the market calendar, {self.years[0]} to {self.years[-1]}")
+
+
+@lru_cache(maxsize=64)
+def _digest(year: int, closed: frozenset[date], early_closes: tuple[tuple[date, time], ...]) -> bytes:
+    first, last = date(year, 1, 1), date(year + 1, 1, 31)
+    lines = [f"{day} closed" for day in closed if first <= day <= last]
+    lines += [f"{day} {clock:%H:%M}" for day, clock in early_closes if first <= day <= last]
+    return hashlib.sha256("\n".join([str(year), *sorted(lines)]).encode()).digest()
 
 
 @dataclass(frozen=True)

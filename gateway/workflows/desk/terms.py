@@ -4,7 +4,8 @@ That holds whether or not the event is closed, and whether or not the trade was 
 """
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
+from hashlib import sha256
 from typing import NamedTuple
 
 from sqlmodel import col, select
@@ -18,6 +19,7 @@ from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.terms import Period
 from gateway.rules.times import TIME_MAX, TIME_MIN, Nanos
 from gateway.rules.trade import Trade
+from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import ruling_pb2
 from gateway.v1.ground_pb2 import Ground
@@ -31,6 +33,9 @@ from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.law import law_of
 from gateway.workflows.state import Record, State
 from gateway.workflows.tables.events import EventRow
+
+_EVENTS = Prepared(select(EventRow.content).order_by(col(EventRow.number)))
+_BINDING_BYTES = 2000
 
 
 class Binding(NamedTuple):
@@ -50,13 +55,15 @@ class Terms:
         """The oldest event's first."""
         if law_of(self._state).level < TERMS_BIND_THE_DESK:
             return []
-        contents = self._state.db.values(select(EventRow.content).order_by(col(EventRow.number)))
+        memo, exchange = self._state.memo, self._exchange
         return [
-            Binding(event.opened.event, period)
-            for event in map(pb.Event.FromString, contents)
-            if event.determination.measure.significant and not event.opened.drill and event.stage != pb.STAGE_DROPPED
-            if position_of(event, self._exchange).bound
-            for period in agreed_periods(event)
+            binding
+            for content in self._state.db.values(_EVENTS)
+            for binding in memo.get(
+                ("bindings", exchange, sha256(content).digest()),
+                partial(_bindings, content, exchange),
+                lambda found: _BINDING_BYTES * (1 + len(found)),
+            )
         ]
 
     def binding(self, ground: Ground.ValueType, time: Nanos) -> Binding | None:
@@ -96,6 +103,13 @@ class Terms:
             source = binding.period.quotes_from or self._exchange
             self._books[binding] = quote_book(self._state, binding.event, source, self._exchange)
         return self._books[binding]
+
+
+def _bindings(content: bytes, exchange: str) -> list[Binding]:
+    event = pb.Event.FromString(content)
+    binds = event.determination.measure.significant and not event.opened.drill and event.stage != pb.STAGE_DROPPED
+    periods = agreed_periods(event) if binds and position_of(event, exchange).bound else ()
+    return [Binding(event.opened.event, period) for period in periods]
 
 
 def rulings_begun(state: State, rulings: Iterable[ruling_pb2.Ruling]) -> list[Record]:
