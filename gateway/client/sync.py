@@ -4,20 +4,18 @@ import json
 from collections.abc import Sequence
 from math import inf
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from gateway.client.client import Client
 from gateway.client.entries import Warn, no_warning
 from gateway.client.linkage import Linkage
 from gateway.errors import BadInput
-from gateway.files.outputs.fix import Version, execution_reports
+from gateway.files.outputs.fix import VERSIONS, execution_reports
 from gateway.files.outputs.journal import Place, open_journal
 from gateway.wire.answers import Answer, answer_row
 from gateway.wire.notices import Notice, notice_row
 
 Format = Literal["jsonl", "fix4.2", "fix4.4"]
-
-_FIX_VERSIONS: dict[str, Version] = {"fix4.2": "FIX.4.2", "fix4.4": "FIX.4.4"}
 
 
 class Synced(NamedTuple):
@@ -67,8 +65,14 @@ def place_of(news: Notice | Answer) -> str:
 
 def lines_of(notices: Sequence[Notice | Answer], form: Format, recipient: str, lines_before: int) -> list[bytes]:
     if form == "jsonl":
-        return [json.dumps(notice_row(n) if isinstance(n, Notice) else answer_row(n)).encode() for n in notices]
+        return [json.dumps(_row(each)).encode() for each in notices]
     lines: list[bytes] = []
     for notice in (each for each in notices if isinstance(each, Notice)):
-        lines += execution_reports(notice, _FIX_VERSIONS[form], recipient, lines_before + len(lines) + 1)
+        lines += execution_reports(notice, VERSIONS[form], recipient, lines_before + len(lines) + 1)
     return lines
+
+
+def _row(news: Notice | Answer) -> dict[str, Any]:
+    """A file that the first release wrote is checked by making its bytes again, and they have no `voids`."""
+    row = notice_row(news) if isinstance(news, Notice) else answer_row(news)
+    return {key: value for key, value in row.items() if key != "voids" or value}

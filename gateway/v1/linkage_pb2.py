@@ -28,7 +28,7 @@ from gateway.v1 import trade_pb2 as gateway_dot_v1_dot_trade__pb2
 from ledger.v1 import entry_pb2 as ledger_dot_v1_dot_entry__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18gateway/v1/linkage.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\x85\x05\n\rLinkageNotice\x12\x0e\n\x06notice\x18\x01 \x01(\t\x12\x0e\n\x06ruling\x18\x02 \x01(\x04\x12\x10\n\x08\x65xchange\x18\x03 \x01(\t\x12\x10\n\x08trade_id\x18\x04 \x01(\t\x12\x12\n\ntrade_date\x18\x05 \x01(\t\x12\x0e\n\x06series\x18\x06 \x01(\t\x12\x13\n\x0b\x65xecuted_at\x18\x07 \x01(\x03\x12\r\n\x05price\x18\x08 \x01(\x03\x12\x10\n\x08quantity\x18\t \x01(\r\x12\x13\n\x0brouted_from\x18\n \x01(\t\x12\x0e\n\x06router\x18\x0b \x01(\t\x12%\n\x0brouted_side\x18\x0c \x01(\x0e\x32\x10.gateway.v1.Side\x12\x17\n\x0frouted_order_id\x18\r \x01(\t\x12\x16\n\x0erouted_exec_id\x18\x0e \x01(\t\x12$\n\x07outcome\x18\x0f \x01(\x0e\x32\x13.gateway.v1.Outcome\x12\x1b\n\x0e\x61\x64justed_price\x18\x10 \x01(\x03H\x00\x88\x01\x01\x12\x19\n\x11\x61\x66\x66\x65\x63ted_quantity\x18\x11 \x01(\r\x12\x10\n\x08revision\x18\x12 \x01(\r\x12)\n\nrecipients\x18\x13 \x03(\x0b\x32\x15.gateway.v1.Recipient\x12\r\n\x05\x65vent\x18\x14 \x01(\t\x12\x12\n\nsupersedes\x18\x15 \x01(\t\x12\x16\n\told_price\x18\x16 \x01(\x03H\x01\x88\x01\x01\x12\x1f\n\x06\x62\x65\x66ore\x18\x17 \x03(\x0b\x32\x0f.gateway.v1.Lot\x12\x1e\n\x05\x61\x66ter\x18\x18 \x03(\x0b\x32\x0f.gateway.v1.Lot\x12\x12\n\nmultiplier\x18\x19 \x01(\r\x12\r\n\x05voids\x18\x1a \x01(\x08\x42\x11\n\x0f_adjusted_priceB\x0c\n\n_old_price\"&\n\x03Lot\x12\x10\n\x08quantity\x18\x01 \x01(\r\x12\r\n\x05price\x18\x02 \x01(\x03\"+\n\tRecipient\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08sequence\x18\x02 \x01(\x04\"4\n\x0fNoticeCompleted\x12\x0e\n\x06notice\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\t\"C\n\x0eNoticeDisputed\x12\x0e\n\x06notice\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\x84\x01\n\x0eRecipientState\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x19\n\x0c\x63ompleted_at\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0b\x64isputed_at\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x0e\n\x06reason\x18\x04 \x01(\tB\x0f\n\r_completed_atB\x0e\n\x0c_disputed_at\"\x91\x01\n\x0bNoticeState\x12)\n\x06notice\x18\x01 \x01(\x0b\x32\x19.gateway.v1.LinkageNotice\x12\x11\n\tissued_at\x18\x02 \x01(\x03\x12\x14\n\x0cpending_with\x18\x03 \x03(\t\x12.\n\nrecipients\x18\x04 \x03(\x0b\x32\x1a.gateway.v1.RecipientState\"G\n\x12ListNoticesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0f\n\x07pending\x18\x02 \x01(\x08\x12\x0c\n\x04sent\x18\x03 \x01(\x08\"X\n\x13ListNoticesResponse\x12(\n\x07notices\x18\x01 \x03(\x0b\x32\x17.gateway.v1.NoticeState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"T\n\x16\x43ompleteNoticesRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0f\n\x07notices\x18\x02 \x03(\t\"n\n\x17\x43ompleteNoticesResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12.\n\tcompleted\x18\x02 \x03(\x0b\x32\x1b.gateway.v1.NoticeCompleted\"c\n\x15\x44isputeNoticesRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0f\n\x07notices\x18\x02 \x03(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"k\n\x16\x44isputeNoticesResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12,\n\x08\x64isputed\x18\x02 \x03(\x0b\x32\x1a.gateway.v1.NoticeDisputed2\x95\x02\n\x0eLinkageService\x12N\n\x0bListNotices\x12\x1e.gateway.v1.ListNoticesRequest\x1a\x1f.gateway.v1.ListNoticesResponse\x12Z\n\x0f\x43ompleteNotices\x12\".gateway.v1.CompleteNoticesRequest\x1a#.gateway.v1.CompleteNoticesResponse\x12W\n\x0e\x44isputeNotices\x12!.gateway.v1.DisputeNoticesRequest\x1a\".gateway.v1.DisputeNoticesResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18gateway/v1/linkage.proto\x12\ngateway.v1\x1a\x18gateway/v1/command.proto\x1a\x17gateway/v1/ruling.proto\x1a\x16gateway/v1/trade.proto\x1a\x15ledger/v1/entry.proto\"\x85\x05\n\rLinkageNotice\x12\x0e\n\x06notice\x18\x01 \x01(\t\x12\x0e\n\x06ruling\x18\x02 \x01(\x04\x12\x10\n\x08\x65xchange\x18\x03 \x01(\t\x12\x10\n\x08trade_id\x18\x04 \x01(\t\x12\x12\n\ntrade_date\x18\x05 \x01(\t\x12\x0e\n\x06series\x18\x06 \x01(\t\x12\x13\n\x0b\x65xecuted_at\x18\x07 \x01(\x03\x12\r\n\x05price\x18\x08 \x01(\x03\x12\x10\n\x08quantity\x18\t \x01(\r\x12\x13\n\x0brouted_from\x18\n \x01(\t\x12\x0e\n\x06router\x18\x0b \x01(\t\x12%\n\x0brouted_side\x18\x0c \x01(\x0e\x32\x10.gateway.v1.Side\x12\x17\n\x0frouted_order_id\x18\r \x01(\t\x12\x16\n\x0erouted_exec_id\x18\x0e \x01(\t\x12$\n\x07outcome\x18\x0f \x01(\x0e\x32\x13.gateway.v1.Outcome\x12\x1b\n\x0e\x61\x64justed_price\x18\x10 \x01(\x03H\x00\x88\x01\x01\x12\x19\n\x11\x61\x66\x66\x65\x63ted_quantity\x18\x11 \x01(\r\x12\x10\n\x08revision\x18\x12 \x01(\r\x12)\n\nrecipients\x18\x13 \x03(\x0b\x32\x15.gateway.v1.Recipient\x12\r\n\x05\x65vent\x18\x14 \x01(\t\x12\x12\n\nsupersedes\x18\x15 \x01(\t\x12\x16\n\told_price\x18\x16 \x01(\x03H\x01\x88\x01\x01\x12\x1f\n\x06\x62\x65\x66ore\x18\x17 \x03(\x0b\x32\x0f.gateway.v1.Lot\x12\x1e\n\x05\x61\x66ter\x18\x18 \x03(\x0b\x32\x0f.gateway.v1.Lot\x12\x12\n\nmultiplier\x18\x19 \x01(\r\x12\r\n\x05voids\x18\x1a \x01(\x08\x42\x11\n\x0f_adjusted_priceB\x0c\n\n_old_price\"&\n\x03Lot\x12\x10\n\x08quantity\x18\x01 \x01(\r\x12\r\n\x05price\x18\x02 \x01(\x03\"<\n\tRecipient\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08sequence\x18\x02 \x01(\x04\x12\x0f\n\x07\x66ollows\x18\x03 \x01(\t\"4\n\x0fNoticeCompleted\x12\x0e\n\x06notice\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\t\"C\n\x0eNoticeDisputed\x12\x0e\n\x06notice\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\x84\x01\n\x0eRecipientState\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x19\n\x0c\x63ompleted_at\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0b\x64isputed_at\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x0e\n\x06reason\x18\x04 \x01(\tB\x0f\n\r_completed_atB\x0e\n\x0c_disputed_at\"\x91\x01\n\x0bNoticeState\x12)\n\x06notice\x18\x01 \x01(\x0b\x32\x19.gateway.v1.LinkageNotice\x12\x11\n\tissued_at\x18\x02 \x01(\x03\x12\x14\n\x0cpending_with\x18\x03 \x03(\t\x12.\n\nrecipients\x18\x04 \x03(\x0b\x32\x1a.gateway.v1.RecipientState\"G\n\x12ListNoticesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\x12\x0f\n\x07pending\x18\x02 \x01(\x08\x12\x0c\n\x04sent\x18\x03 \x01(\x08\"X\n\x13ListNoticesResponse\x12(\n\x07notices\x18\x01 \x03(\x0b\x32\x17.gateway.v1.NoticeState\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"T\n\x16\x43ompleteNoticesRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0f\n\x07notices\x18\x02 \x03(\t\"n\n\x17\x43ompleteNoticesResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12.\n\tcompleted\x18\x02 \x03(\x0b\x32\x1b.gateway.v1.NoticeCompleted\"c\n\x15\x44isputeNoticesRequest\x12)\n\x06header\x18\x01 \x01(\x0b\x32\x19.gateway.v1.RequestHeader\x12\x0f\n\x07notices\x18\x02 \x03(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"k\n\x16\x44isputeNoticesResponse\x12#\n\x07receipt\x18\x01 \x01(\x0b\x32\x12.ledger.v1.Receipt\x12,\n\x08\x64isputed\x18\x02 \x03(\x0b\x32\x1a.gateway.v1.NoticeDisputed2\x95\x02\n\x0eLinkageService\x12N\n\x0bListNotices\x12\x1e.gateway.v1.ListNoticesRequest\x1a\x1f.gateway.v1.ListNoticesResponse\x12Z\n\x0f\x43ompleteNotices\x12\".gateway.v1.CompleteNoticesRequest\x1a#.gateway.v1.CompleteNoticesResponse\x12W\n\x0e\x44isputeNotices\x12!.gateway.v1.DisputeNoticesRequest\x1a\".gateway.v1.DisputeNoticesResponseB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,27 +41,27 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LOT']._serialized_start=786
   _globals['_LOT']._serialized_end=824
   _globals['_RECIPIENT']._serialized_start=826
-  _globals['_RECIPIENT']._serialized_end=869
-  _globals['_NOTICECOMPLETED']._serialized_start=871
-  _globals['_NOTICECOMPLETED']._serialized_end=923
-  _globals['_NOTICEDISPUTED']._serialized_start=925
-  _globals['_NOTICEDISPUTED']._serialized_end=992
-  _globals['_RECIPIENTSTATE']._serialized_start=995
-  _globals['_RECIPIENTSTATE']._serialized_end=1127
-  _globals['_NOTICESTATE']._serialized_start=1130
-  _globals['_NOTICESTATE']._serialized_end=1275
-  _globals['_LISTNOTICESREQUEST']._serialized_start=1277
-  _globals['_LISTNOTICESREQUEST']._serialized_end=1348
-  _globals['_LISTNOTICESRESPONSE']._serialized_start=1350
-  _globals['_LISTNOTICESRESPONSE']._serialized_end=1438
-  _globals['_COMPLETENOTICESREQUEST']._serialized_start=1440
-  _globals['_COMPLETENOTICESREQUEST']._serialized_end=1524
-  _globals['_COMPLETENOTICESRESPONSE']._serialized_start=1526
-  _globals['_COMPLETENOTICESRESPONSE']._serialized_end=1636
-  _globals['_DISPUTENOTICESREQUEST']._serialized_start=1638
-  _globals['_DISPUTENOTICESREQUEST']._serialized_end=1737
-  _globals['_DISPUTENOTICESRESPONSE']._serialized_start=1739
-  _globals['_DISPUTENOTICESRESPONSE']._serialized_end=1846
-  _globals['_LINKAGESERVICE']._serialized_start=1849
-  _globals['_LINKAGESERVICE']._serialized_end=2126
+  _globals['_RECIPIENT']._serialized_end=886
+  _globals['_NOTICECOMPLETED']._serialized_start=888
+  _globals['_NOTICECOMPLETED']._serialized_end=940
+  _globals['_NOTICEDISPUTED']._serialized_start=942
+  _globals['_NOTICEDISPUTED']._serialized_end=1009
+  _globals['_RECIPIENTSTATE']._serialized_start=1012
+  _globals['_RECIPIENTSTATE']._serialized_end=1144
+  _globals['_NOTICESTATE']._serialized_start=1147
+  _globals['_NOTICESTATE']._serialized_end=1292
+  _globals['_LISTNOTICESREQUEST']._serialized_start=1294
+  _globals['_LISTNOTICESREQUEST']._serialized_end=1365
+  _globals['_LISTNOTICESRESPONSE']._serialized_start=1367
+  _globals['_LISTNOTICESRESPONSE']._serialized_end=1455
+  _globals['_COMPLETENOTICESREQUEST']._serialized_start=1457
+  _globals['_COMPLETENOTICESREQUEST']._serialized_end=1541
+  _globals['_COMPLETENOTICESRESPONSE']._serialized_start=1543
+  _globals['_COMPLETENOTICESRESPONSE']._serialized_end=1653
+  _globals['_DISPUTENOTICESREQUEST']._serialized_start=1655
+  _globals['_DISPUTENOTICESREQUEST']._serialized_end=1754
+  _globals['_DISPUTENOTICESRESPONSE']._serialized_start=1756
+  _globals['_DISPUTENOTICESRESPONSE']._serialized_end=1863
+  _globals['_LINKAGESERVICE']._serialized_start=1866
+  _globals['_LINKAGESERVICE']._serialized_end=2143
 # @@protoc_insertion_point(module_scope)

@@ -171,18 +171,22 @@ class Recipient(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     SEQUENCE_FIELD_NUMBER: _builtins.int
+    FOLLOWS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     sequence: _builtins.int
     """Counts this recipient's notices from 1 with no gaps, so that a hidden one shows."""
+    follows: _builtins.str
+    """The voiding notice that last restored this fill for this recipient, where this one supersedes nothing."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         sequence: _builtins.int = ...,
+        follows: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["follows", b"follows", "name", b"name", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -49,6 +49,8 @@ class Notice(NamedTuple):
     event: str
     # The earlier revisions were sent in error, on wrong details, and this one undoes them.
     voids: bool = False
+    # The voiding notice that last restored the reader's fill, where this one supersedes nothing.
+    follows: str = ""
 
 
 # The text, numbers and flags that the message has under the same names.
@@ -57,9 +59,11 @@ _AS_SENT = [n for n, kind in get_type_hints(Notice).items() if kind in (str, int
 
 def decode_notice(message: LinkageNotice, issued_at: Nanos, reader: str) -> Notice:
     outcome = OUTCOME.decode(message.outcome)
+    own = next((each for each in message.recipients if each.name == reader), None)
     return Notice(
         **{name: getattr(message, name) for name in _AS_SENT},
-        sequence=next((each.sequence for each in message.recipients if each.name == reader), None),
+        sequence=own.sequence if own else None,
+        follows=own.follows if own else "",
         issued_at=issued_at,
         trade_date=date.fromisoformat(message.trade_date),
         routed_side=SIDE.decode(message.routed_side) if message.routed_side else None,
@@ -74,7 +78,7 @@ def decode_notice(message: LinkageNotice, issued_at: Nanos, reader: str) -> Noti
 def notice_row(notice: Notice) -> dict[str, Any]:
     """For JSON."""
     new_price = None if notice.new_price is None else decimal(notice.new_price)
-    return {name: None if value == "" else value for name, value in notice._asdict().items()} | {
+    return {name: None if value == "" else value for name, value in notice._asdict().items() if name != "follows"} | {
         "issued_at": format_time(notice.issued_at),
         "trade_date": notice.trade_date.isoformat(),
         "executed_at": format_time(notice.executed_at),

@@ -4,8 +4,9 @@ from decimal import Decimal
 
 import pytest
 
+from gateway.client.corrections import Corrections
 from gateway.client.linkage import Linkage
-from gateway.client.sync import sync
+from gateway.client.sync import lines_of, sync
 from gateway.rules.prices import decimal, parse_price
 from gateway.rules.ruling import Ground
 from gateway.rules.trade import Remedy, Side
@@ -172,3 +173,17 @@ def test_fix_for_a_trade_whose_exchange_gave_no_ids(market, tmp_path):
     desk.bust(market, routed("XCBO", routed_order_id="", routed_exec_id="")._replace(routed_side=None))
     (report,) = synced(market, tmp_path, "fix4.4")
     assert (report[19], report[37], report[54], report.get(11)) == ("L1", "NONE", "7", None)
+
+
+def test_in_fix_the_notice_after_a_void_names_the_execution_that_the_void_restored(market):
+    """Naming the first again would cancel what is cancelled already, and leave the restored fill standing."""
+    corrections, ruling = Corrections(market["XCBO"]), desk.bust(market, routed("XCBO"))
+    for details in ({"routed_order_id": "another"}, {"router": "ROUTER2"}):
+        ruling = corrections.correct([ruling], "A slip", "official-b", details=details).rulings[-1].entry
+    for name, kinds in (("ARCO", "HFHFH"), ("ROUTER1", "HFHF"), ("ROUTER2", "H")):
+        notices = list(Linkage(market[name]).follow(once=True))
+        reports = read_fix(b"\n".join(lines_of(notices, "fix4.4", name, 0)), "FIX.4.4")
+        assert "".join(each[150] for each in reports) == kinds
+        assert [each[58].endswith("voids") for each in reports] == [kind == "F" for kind in kinds]
+        book_fix(book := {"exec-L1": [(10, "2.00")]}, reports)
+        assert len(book) == kinds.endswith("F")

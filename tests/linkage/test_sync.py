@@ -30,7 +30,7 @@ def test_a_line_has_what_a_router_needs(market, out):
     assert row.pop("issued_at").endswith("Z")
     assert row.pop("event")
     assert row == {
-        **{"notice": notice, "sequence": 1, "revision": 1, "supersedes": None, "voids": False},
+        **{"notice": notice, "sequence": 1, "revision": 1, "supersedes": None},
         **{"exchange": "XCBO", "trade_id": "L0", "trade_date": "2015-12-24", "series": "XYZ   160115C00050000"},
         **{"executed_at": "2015-12-24T15:31:00Z", "price": "2.00", "quantity": 10, "multiplier": 100},
         **{"routed_from": "ARCO", "router": "ROUTER1", "routed_side": "buyer"},

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gateway.cli.file_options import read_options
 from gateway.client.appeals import Appeals
+from gateway.client.corrections import Corrections
 from gateway.client.desk import Desk
 from gateway.client.errors import Refused
 from gateway.client.facts import Facts
@@ -113,6 +114,8 @@ class Day:
         file(mistimed, time=mistimed.time - MINUTE, origin_filed_at=mistimed.time - 1)
         desk.review(market, desk.filed(mistimed, by=Side.BUYER))
         filings.appeal([int(list(Linkage(market["ROUTER1"]).notices())[-1].notice.notice)], "It should stand")
+        voided = desk.bust(market, samples.routed("XCBO", "VOIDED", minute=45))
+        Corrections(market["XCBO"]).correct([voided], "A slip", "official-b", details={"routed_order_id": "another"})
         fair, wrong = (samples.routed("XCBO", f"AT-{price}", price=price, minute=46) for price in ("5.10", "20.00"))
         charged = desk.filed(fair, by=Side.BUYER)
         cboe.record([(charged, Stated(Outcome.STANDS))], Ground.CATASTROPHIC, samples.quotes())

@@ -181,6 +181,8 @@ def resume_the_followers(market, level):
     router = market["ROUTER1"]
     for name, form in (("notices.jsonl", "jsonl"), ("notices.fix", "fix4.4")):
         sync(router, market.folder / name, form, once=True)
+        (market.folder / f"{name}.place").unlink()
+        sync(router, market.folder / name, form, once=True)
         before, after = (level / name).read_bytes(), (market.folder / name).read_bytes()
         assert before
         assert after.startswith(before)

@@ -17,6 +17,7 @@ Version = Literal["FIX.4.2", "FIX.4.4"]
 Fields = dict[int, object]
 
 SENDER = "ERRATA"
+VERSIONS: dict[str, Version] = {"fix4.2": "FIX.4.2", "fix4.4": "FIX.4.4"}
 
 # 7 is Undisclosed.
 _SIDES = {Side.BUYER: "1", Side.SELLER: "2", None: "7"}
@@ -33,27 +34,34 @@ _NEW, _CANCEL, _CORRECT = _Action("0", "F"), _Action("1", "H"), _Action("2", "G"
 
 def execution_reports(notice: Notice, version: Version, target: str, first_number: int) -> list[bytes]:
     """The same arguments give the same bytes: no field comes from a clock."""
-    shared = _instrument(notice, version) | _order(notice)
-    time = _timestamp(notice.issued_at)
-    reports = []
-    for number, execution in enumerate(_executions(notice, version), first_number):
-        header = {8: version, 35: "8", 49: SENDER, 56: target, 34: number, 52: time}
-        message = FixMessage()
-        for tag, value in (header | execution | shared | {60: time}).items():
-            message.append_pair(tag, value)
-        reports.append(message.encode())
-    return reports
+    return [
+        encode({8: version, 35: "8", 49: SENDER, 56: target, 34: number, 52: timestamp(notice.issued_at)} | body)
+        for number, body in enumerate(report_bodies(notice, version), first_number)
+    ]
+
+
+def report_bodies(notice: Notice, version: Version) -> list[Fields]:
+    shared = _instrument(notice, version) | _order(notice) | {60: timestamp(notice.issued_at)}
+    return [execution | shared for execution in _executions(notice, version)]
+
+
+def encode(fields: Fields) -> bytes:
+    """Leaves out a field whose value is None."""
+    message = FixMessage()
+    for tag, value in fields.items():
+        message.append_pair(tag, value)
+    return bytes(message.encode())
 
 
 def _executions(notice: Notice, version: Version) -> list[Fields]:
     """Those that take contracts away come first, so that the fill is never overstated in between."""
-    executed = notice.routed_exec_id or notice.trade_id
+    executed, earlier = notice.routed_exec_id or notice.trade_id, notice.supersedes or notice.follows
     changes = sorted(enumerate(zip_longest(notice.before, notice.after)), key=lambda each: _gain(*each[1]))
     executions: list[Fields] = []
     for place, (old, new) in changes:
         action = _CANCEL if new is None else _NEW if old is None else _CORRECT
         # FIX has a correction or a cancel name the last corrected ExecID. A new fill names the one that it stems from.
-        refers_to = exec_id(notice.supersedes, place) if old and notice.supersedes else executed
+        refers_to = exec_id(earlier, place) if old and earlier else executed
         kind = {20: action.trans_type, 150: "2"} if version == "FIX.4.2" else {150: action.exec_type}
         lot = new or old
         executions.append(
@@ -91,10 +99,10 @@ def _order(notice: Notice) -> Fields:
         6: f"{round(average, 6).normalize():f}",
         30: notice.exchange,
         75: f"{notice.trade_date:%Y%m%d}",
-        58: f"notice {notice.notice} revision {notice.revision} {notice.outcome}",
+        58: f"notice {notice.notice} revision {notice.revision} {'voids' if notice.voids else notice.outcome}",
     }
 
 
-def _timestamp(time: Nanos) -> str:
+def timestamp(time: Nanos) -> str:
     seconds, fraction = divmod(time, SECOND)
     return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d-%H:%M:%S}.{fraction // 1_000_000:03d}"

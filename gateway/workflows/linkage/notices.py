@@ -70,11 +70,12 @@ def notices_for(state: State, rulings: Sequence[tuple[int, Ruling]], first_entry
     """`rulings` come with their ledger indexes. The notices are to take the indexes from `first_entry`."""
     records: list[Record] = []
     sequences: dict[str, int] = {}
-    for entry, ruling, notice in ((*each, notice) for each in rulings for notice in _notices_owed(state, each[1])):
+    for entry, ruling, notice, void in ((*each, *owed) for each in rulings for owed in _notices_owed(state, each[1])):
         notice.notice, notice.ruling, notice.event = str(first_entry + len(records)), entry, ruling.event
         for name in dict.fromkeys(filter(None, (notice.routed_from, notice.router))):
             sequences[name] = (sequences.get(name) or state.db.value(_LAST_SEQUENCE, recipient=name) or 0) + 1
-            notice.recipients.add(name=name, sequence=sequences[name])
+            follows = void.notice if void and any(each.name == name for each in void.recipients) else ""
+            notice.recipients.add(name=name, sequence=sequences[name], follows=follows)
         records.append(Record(notice, audience_of(notice)))
     return records
 
@@ -87,21 +88,24 @@ def apply_notices(state: State, entries: Sequence[Recorded[LinkageNotice]]) -> N
     state.db.insert(RecipientRow, [dict(row, completed=False, mark=0) for row in told])
 
 
-def _notices_owed(state: State, ruling: Ruling) -> Iterator[LinkageNotice]:
-    """None unless the ruling leaves a linkage trade otherwise than its router last heard."""
+def _notices_owed(state: State, ruling: Ruling) -> Iterator[tuple[LinkageNotice, LinkageNotice | None]]:
+    """None unless the ruling leaves a linkage trade otherwise than its router last heard.
+
+    Each comes with the voiding notice of the same execution that it follows, if there is one.
+    """
     # Only a ruling that supersedes another can follow a notice.
     earlier = _latest_notice(state, ruling) if ruling.HasField("supersedes") else None
     if earlier is not None and not earlier.voids and ruling.HasField("correction") and _is_wrong(earlier, ruling.trade):
         earlier = _leaving(_revision_of(earlier), AS_EXECUTED)
         earlier.voids = True
-        yield earlier
+        yield earlier, None
     if earlier is not None and not earlier.voids:
         if (notice := _leaving(_revision_of(earlier), effect_of(ruling))).after != earlier.after:
-            yield notice
+            yield notice, None
     elif ruling.outcome in CHANGES and ruling.trade.routed_from:
         notice = _leaving(_first_notice(ruling.trade), effect_of(ruling))
         notice.revision += earlier.revision if earlier else 0
-        yield notice
+        yield notice, earlier if earlier and earlier.routed_exec_id == notice.routed_exec_id else None
 
 
 def _is_wrong(notice: LinkageNotice, trade: Trade) -> bool:
