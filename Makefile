@@ -44,7 +44,7 @@ test-lowest: | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps -e .
 	$(BIN)/uv pip install --quiet --python $(LOWEST) -c constraints.txt \
-		asyncfix hypothesis pytest pytest-xdist pyyaml xlsxwriter
+		asyncfix hypothesis pytest pytest-xdist pyyaml
 	PYTHONTZPATH= $(LOWEST)/bin/pytest -n 2 $(addprefix tests/,$(LOWEST_TESTS)) $(ARGS)
 
 # They wait out real timeouts, and need root, iproute2 and nftables.

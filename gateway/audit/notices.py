@@ -15,7 +15,7 @@ from gateway.v1.linkage_filing_pb2 import LinkageFiled
 from gateway.v1.linkage_pb2 import LinkageNotice, NoticeCompleted, NoticeDisputed
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import ROWS_MAX
-from gateway.workflows.linkage.answers import LinkageFilingRow
+from gateway.workflows.linkage.answers import LinkageFilingRow, is_ask
 from gateway.workflows.linkage.notices import RecipientRow
 from gateway.workflows.mends import made_by
 from gateway.workflows.state import Memo, State
@@ -53,8 +53,9 @@ class NoticeWatch:
             _UNANSWERED.where(_FILING.between(overdue.start, overdue.stop - 1))
         ):
             _, time, _, filed = read_record(self._db, entry, LinkageFiled)
+            what = "request for an appeal" if is_ask(filed) else "linkage filing"
             message = (
-                f"{filed.filer}'s linkage filing on execution {filed.fill.routed_exec_id} was still unanswered after "
+                f"{filed.filer}'s {what} on execution {filed.fill.routed_exec_id} was still unanswered after "
                 f"{elapsed(now - made_by(state, entry, time))}, when the ledger ends."
             )
             self._add("linkage_filing_unanswered", Concerning(filed.exchange, day=day), entry, message)

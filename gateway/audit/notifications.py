@@ -18,16 +18,17 @@ _SIDES = {DUTY_NOTIFY_BUYER: "buyer", DUTY_NOTIFY_SELLER: "seller"}
 # `cause` is the entry of the ruling or of the appeal's decision, and `told` is that of the DutyDone.
 _CREATE = (
     "CREATE TABLE IF NOT EXISTS audit_notification"
-    " (cause INTEGER, duty, ruling INTEGER, owed_at, told, told_at, PRIMARY KEY (cause, duty)) WITHOUT ROWID",
+    " (cause INTEGER, duty, ruling INTEGER, owed_at, told, told_at, recorded_at,"
+    " PRIMARY KEY (cause, duty)) WITHOUT ROWID",
     "CREATE INDEX IF NOT EXISTS audit_notification_of ON audit_notification (ruling)",
 )
 _OWE = f"""
-    INSERT INTO audit_notification SELECT coalesce(?, entry), column1, entry, ?, NULL, NULL
+    INSERT INTO audit_notification SELECT coalesce(?, entry), column1, entry, ?, NULL, NULL, NULL
     FROM ruling CROSS JOIN (VALUES ({DUTY_NOTIFY_BUYER}), ({DUTY_NOTIFY_SELLER}))
     WHERE entry BETWEEN ? AND ? AND owed & (1 << column1)
 """
 _READ = f"""
-    SELECT cause, duty, ruling, owed_at, told, told_at, exchange, event, trade_date, trade_id,
+    SELECT cause, duty, ruling, owed_at, told, told_at, recorded_at, exchange, event, trade_date, trade_id,
         CASE duty WHEN {DUTY_NOTIFY_BUYER} THEN buyer_firm ELSE seller_firm END
     FROM audit_notification CROSS JOIN ruling ON ruling.entry = audit_notification.ruling
 """
@@ -41,6 +42,7 @@ class Notification(NamedTuple):
     told: int | None
     # As the exchange says.
     told_at: Nanos | None
+    recorded_at: Nanos | None
     concerning: Concerning
 
     @property
@@ -56,9 +58,10 @@ class Notification(NamedTuple):
 def notifications(db: Db, where: str = "true") -> Iterator[Notification]:
     state = State(db, Memo())
     with db.connection.exec_driver_sql(f"{_READ} WHERE {where}") as rows:
-        for cause, duty, ruling, owed_at, told, told_at, exchange, event, day, trade_id, firm in rows:
+        for cause, duty, ruling, owed_at, told, told_at, recorded_at, exchange, event, day, trade_id, firm in rows:
             concerning = Concerning(exchange, event, day, exchange, trade_id, firm)
-            yield Notification(cause, _SIDES[duty], ruling, made_by(state, cause, owed_at), told, told_at, concerning)
+            since = made_by(state, cause, owed_at)
+            yield Notification(cause, _SIDES[duty], ruling, since, told, told_at, recorded_at, concerning)
 
 
 class NotificationWatch:
@@ -74,7 +77,7 @@ class NotificationWatch:
             if type(record) is Ruling:
                 has_ruling = True
             elif type(record) is DutyDone and record.duty in _SIDES:
-                self._told(entry, record)
+                self._told(entry, time, record)
             elif type(record) is AppealDecided and not record.HasField("new_ruling"):
                 self._sql(_OWE, (entry, time, record.ruling, record.ruling))
         if has_ruling:
@@ -88,10 +91,11 @@ class NotificationWatch:
             )
             self._add("party_never_notified", each.concerning, each.cause, message)
 
-    def _told(self, entry: int, done: DutyDone) -> None:
+    def _told(self, entry: int, time: Nanos, done: DutyDone) -> None:
         waiting = f"ruling IN ({', '.join(map(str, done.rulings))}) AND duty = {done.duty} AND told IS NULL"
         for each in notifications(self._db, waiting):
             if (wait := done.done_at - each.owed_at) > self._overdue_after:
                 message = f"{each.party} was told {each.news} only after {elapsed(wait)}."
                 self._add("party_notified_late", each.concerning, entry, message)
-        self._sql(f"UPDATE audit_notification SET told = ?, told_at = ? WHERE {waiting}", (entry, done.done_at))
+        told = f"UPDATE audit_notification SET told = ?, told_at = ?, recorded_at = ? WHERE {waiting}"
+        self._sql(told, (entry, done.done_at, time))

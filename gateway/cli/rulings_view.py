@@ -21,6 +21,8 @@ EXPLAINED_MAX = 20
 Strict = Annotated[bool, typer.Option("--strict", help="If the evidence draws a warning, refuse and do nothing.")]
 
 _HEADINGS = {"trade_id": "trade", "theoretical_price": "theoretical", "adjusted_price": "adjusted"}
+# A column that would hold nothing else is left out.
+_USUAL = {"fee": None, "multiplier": 100}
 
 
 def heed(warnings: Warnings, strict: bool) -> None:
@@ -45,7 +47,7 @@ def show_rulings(as_json: bool, rows: Iterable[Row]) -> None:
     if not rulings:
         say("No rulings.")
         return
-    shown = [name for name in RULING.table if name != "fee" or any(row["fee"] for row in rulings)]
+    shown = [name for name in RULING.table if name not in _USUAL or any(row[name] != _USUAL[name] for row in rulings)]
     table([_HEADINGS.get(name, name) for name in shown], ([row[name] for name in shown] for row in rulings))
     if len(rulings) <= EXPLAINED_MAX:
         for row in rulings:

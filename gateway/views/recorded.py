@@ -64,7 +64,7 @@ class RecordedRow(RulingRow):
     overrides_event: str | None
 
 
-def _source(ruling: Ruling) -> str:
+def source_of(ruling: Ruling) -> str:
     if ruling.source:
         return Source.Name(ruling.source).removeprefix("SOURCE_").lower()
     return "corrected" if ruling.HasField("correction") else "computed"
@@ -83,7 +83,7 @@ RECORDED: View[RulingState, RecordedRow] = View(
     correction_reason="ruling.correction.reason",
     confirmed_by="ruling.correction.confirmed_by",
     due_at=lambda state: state.ruling.due_at or None,
-    source=lambda state: _source(state.ruling),
+    source=lambda state: source_of(state.ruling),
     departure=lambda state: _DEPARTURE(state.ruling.departure) if state.ruling.HasField("departure") else None,
 )
 FLAT_COLUMNS = (

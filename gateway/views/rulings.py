@@ -31,6 +31,7 @@ class RulingRow(TypedDict):
     time: Time
     price: Amount
     quantity: int
+    multiplier: int
     ground: str
     outcome: str
     affected_quantity: int
@@ -52,7 +53,7 @@ class RulingRow(TypedDict):
 RULING: View["Ruling", RulingRow] = View(
     RulingRow,
     "trade",
-    table="exchange trade_id series quantity price outcome theoretical_price adjusted_price fee paragraph",
+    table="exchange trade_id series quantity multiplier price outcome theoretical_price adjusted_price fee paragraph",
     trade_date=lambda ruling: dated_at(ruling.trade),
     rulebook_checked=lambda ruling: is_checked(ruling.rulebook),
     quote_time=lambda ruling: ruling.quote and ruling.quote.time,

@@ -18,6 +18,8 @@ Get = Callable[[Any], Any]
 Amount = Annotated[str, lru_cache(maxsize=65_536)(decimal)]
 Time = Annotated[str, format_time]
 Day = Annotated[str, iso_trade_date]
+# A day that its source has as text already.
+SpeltDay = Annotated[str, str]
 
 # As `format_time` spells one. In quotation marks, it is a user's input being shown back.
 _UTC = re.compile(r"(?<![\w'\"/-])\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?Z(?![\w/-])", re.ASCII)
@@ -75,6 +77,14 @@ class View(Generic[S, R]):
             if hasattr(holder(sample), last):
                 return partial(_text, attrgetter(path)) if optional and kind is str else attrgetter(path), spell
         raise TypeError(f"{type(sample).__name__} has nothing for the column {name}")
+
+
+def kinds_of(row: type) -> dict[str, str]:
+    """What each column holds, for a file whose columns have types."""
+    named: dict[object, str] = {Amount: "amount", Time: "time", Day: "day", SpeltDay: "day"}
+    hints = get_type_hints(row, include_extras=True)
+    kinds = {name: get_args(hint)[0] if NoneType in get_args(hint) else hint for name, hint in hints.items()}
+    return {name: named.get(kind) or kind.__name__ for name, kind in kinds.items()}
 
 
 def cell_for_people(column: str, value: object) -> str:

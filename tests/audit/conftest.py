@@ -9,6 +9,7 @@ from gateway.rules.times import MINUTE
 from tests.support.busy_day import market_at, play_everything
 from tests.support.dishonest import Operator
 from tests.support.market import Market
+from tests.support.quarter import play_quarter
 from tests.support.samples import PERIOD, SERIES, START, big, routed, trade
 
 
@@ -44,6 +45,13 @@ def busy(tmp_path_factory):
     # The day ends with a rotation of this key.
     market.first_signer = market.home.signer()
     play_everything(market)
+    yield market
+    market.close()
+
+
+@pytest.fixture(scope="package")
+def quarter(tmp_path_factory):
+    market = play_quarter(tmp_path_factory.mktemp("quarter"))
     yield market
     market.close()
 

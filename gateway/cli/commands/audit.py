@@ -146,6 +146,27 @@ def write_page(
     report(as_json, {"report": str(out), **_row(verified)}, _lines(verified)[0], f"Wrote {out}.")
 
 
+@app.command()
+def tables(
+    folder: ExportDir,
+    key: Key,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write them in.")],
+    demands: Demanded,
+    kind: Annotated[str, typer.Option("--format", metavar="csv|parquet|xlsx")] = "csv",
+    as_json: Json = False,
+) -> None:
+    """Verify an export, then write its rulings, filings, appeals, findings and the rest as tables."""
+    from gateway.audit.tables import write_tables
+
+    with progress("Replaying") as advance:
+        verified, files, rows = write_tables(
+            folder, key_option(key), out, format=kind.lower(), demands=demands, progress=advance
+        )
+    row = {"out": str(out), "files": list(map(str, files)), "rows": rows, **_row(verified)}
+    counts = ", ".join(f"{name} {count:,}" for name, count in rows.items())
+    report(as_json, row, _lines(verified)[0], f"  {verified.history}", f"Wrote the tables in {out}. Rows: {counts}.")
+
+
 def _row(verified: "Verified") -> dict[str, Any]:
     counts = ("commands", "rulings", "notices", "attachments", "earlier_checkpoints", "witnessed", "level")
     return {
