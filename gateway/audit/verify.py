@@ -139,7 +139,7 @@ def replayed(
     folder: Path | str, vkey: str, demands: Demands | None = None, progress: Progress = no_progress
 ) -> Iterator[tuple[Verified, State]]:
     """As `verify_export`, but also lends the tables that the replay built."""
-    opened = Opened(Path(folder), vkey, demands or Demands(), progress)
+    opened = Opened(folder, vkey, demands or Demands(), progress)
     with scratch_database() as db:
         cases = Cases(db)
         with checking_log(opened.failing):
@@ -150,7 +150,8 @@ def replayed(
 class Opened:
     """An export that has passed the first two steps. `kept` is as for `open_export`."""
 
-    def __init__(self, folder: Path, vkey: str, demands: Demands, progress: Progress, kept: bytes = b"") -> None:
+    def __init__(self, folder: Path | str, vkey: str, demands: Demands, progress: Progress, kept: bytes = b"") -> None:
+        folder = Path(folder)
         self.failing, self._demands, witnesses = f"the export in {folder} fails the audit", demands, demands.witnesses
         with checking_log(self.failing):
             log, chain = open_export(folder, parse_key(vkey), kept)

@@ -174,3 +174,57 @@ def test_a_page_is_private_and_none_is_written_for_a_ledger_that_fails(operator,
     assert [(path.name, stat.S_IMODE(path.stat().st_mode)) for path in tmp_path.glob("*.html")] == [
         ("honest.html", 0o600)
     ]
+
+
+def test_a_quarter_has_its_appeals_agreements_and_corrections(show, quarter):
+    page = show(quarter, start=date(2015, 10, 1), end=date(2015, 12, 31))
+    assert texts(page, "h1") == ["1 October 2015 to 31 December 2015"]
+    assert texts(page, "#outcomes tfoot tr") == ["All 4 3 1 0 $6,910.00 $8,000.00"]
+    assert texts(page, ".counts") == ["1 overturned, 1 upheld.", "1 adjusted, 1 open.", "1 adjusted, 1 nullified."]
+    assert "Upheld, with 0 of 5 for a change 10 h 33 min late" in texts(page, "#appeals tbody tr")[1]
+    assert "Adjust 4 to $5.10 A trade-through Adjusted $1,240.00 to the seller" in texts(page, "#agreements tr")[1]
+    assert "Buyer firm, in ruling" in texts(page, "#corrections tr")[1]
+    assert "due, at 2015-12-01 23:59:59.999999999 EST" in page.inner_text("#findings")
+    assert "UNASKED" not in page.content()
+
+
+def test_a_firms_report_has_its_own_trades_and_its_net(show, quarter):
+    page = show(quarter, firm="FIRM1", end=date(2015, 12, 31))
+    assert texts(page, "h1") == ["FIRM1 Up to 31 December 2015"]
+    assert texts(page, "#net dd")[0] == "-$1,030"
+    assert texts(page, "#outcomes tfoot tr") == ["All 2 2 1 0 $1,510.00 $6,000.00"]
+    assert texts(page, ".counts") == ["1 overturned.", "1 adjusted."]
+    assert not any(other in page.content() for other in ("SLOW", "PRICED", "UNCONFIRMED"))
+    # The seller was never told, but FIRM1 bought.
+    whole = show(quarter, firm="FIRM1").inner_text("#findings")
+    assert ("Late ruling" in whole, "never notified" in whole) == (True, False)
+
+
+def test_an_exchanges_report_leaves_out_the_others(show, quarter):
+    page = show(quarter, exchange="C2OX")
+    assert texts(page, "#outcomes tbody tr") == ["C2OX 1 2 0 0 $2,700.00 $4,000.00"]
+    assert [text.split(" C2OX")[0] for text in texts(page, ".finding h3")] == [
+        *("Operator made keys", "Departure", "Corrected ruling")
+    ]
+
+
+def test_a_firm_in_an_event(show, busy):
+    ruled, unruled = (show(busy, event="SME-1", firm=f"BUYER-OF-{name}") for name in ("C2OX", "ARCO"))
+    assert texts(ruled, "#outcomes tfoot tr") == ["All 2 0 0 0 $7,350.00 $0.00"]
+    assert texts(ruled, ".counts") == ["1 adjusted."]
+    assert texts(unruled, "#outcomes tfoot tr") == ["All 0 0 0 1 $0.00 $0.00"]
+
+
+@pytest.mark.parametrize(
+    ("scope", "words"),
+    [
+        ({"firm": "buyer-of-xcbo"}, "no trade in the ledger names the firm"),
+        ({"exchange": "ROUTER1"}, "has no exchange"),
+        ({"start": date(2016, 1, 2), "end": date(2016, 1, 1)}, "after its end"),
+        ({"event": "SME-1", "end": date(2016, 1, 1)}, "not both"),
+        ({"day": date(2016, 1, 1), "end": date(2016, 1, 1)}, "not both"),
+    ],
+)
+def test_a_slip_is_refused_and_gives_no_clean_report(operator, tmp_path, scope, words):
+    with pytest.raises(BadInput, match=words):
+        write_report(operator.publish(tmp_path / "export"), operator.vkey, tmp_path / "page.html", **scope)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from sqlalchemy import Subquery, func, select
 
 from gateway.audit.findings import elapsed
-from gateway.audit.report.clock import clock
+from gateway.audit.report.clock import clock, moment
 from gateway.rules.terms import Period
-from gateway.rules.times import SECOND, Nanos
+from gateway.rules.times import SECOND, Nanos, day_start
 from gateway.store.db import Db
 from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED
 from gateway.views.axes import round_down, round_span, round_step, time_ticks
@@ -69,10 +69,11 @@ def chart_of(db: Db, trades: Subquery, periods: Sequence[Period] = ()) -> Chart 
     step = round_step(highest)
     top = -(-highest // step) * step
     width = round((x(start + span) - LEFT) * 0.86, 1)
+    spell = clock if day_start(start) == day_start(end) else moment
     return Chart(
         bar_span=elapsed(span),
         totals=sum(stacks.values(), Counter()),
-        bars=[box for time, stack in stacks.items() for box in _bar(x(time), width, time, stack, top)],
+        bars=[box for time, stack in stacks.items() for box in _bar(x(time), width, spell(time), stack, top)],
         periods=[Box(x(p.start), TOP, x(p.end) - x(p.start), BOTTOM - TOP, "period", _span(p)) for p in periods],
         references=_apart([Mark(x(time), f"Reference {clock(time)}") for time in references]),
         times=[Mark(x(time), label) for time, label in time_ticks(start, end)],
@@ -92,9 +93,9 @@ def _stacks(db: Db, trades: Subquery, start: Nanos, span: Nanos) -> dict[Nanos, 
     return dict(sorted(stacks.items()))
 
 
-def _bar(x: float, width: float, time: Nanos, stack: Counter[str], top: int) -> list[Box]:
+def _bar(x: float, width: float, time: str, stack: Counter[str], top: int) -> list[Box]:
     layers = [layer for layer in LAYERS if stack[layer]]
-    label = f"From {clock(time)}: " + ", ".join(f"{stack[layer]:,} {LAYERS[layer].lower()}" for layer in layers)
+    label = f"From {time}: " + ", ".join(f"{stack[layer]:,} {LAYERS[layer].lower()}" for layer in layers)
     boxes, y = [], float(BOTTOM)
     for layer in layers:
         # A lone trade beside thousands must still show.

@@ -15,3 +15,7 @@ def day(time: Nanos) -> str:
 
 def second(time: Nanos) -> str:
     return f"{in_new_york(time):%H:%M:%S}"
+
+
+def moment(time: Nanos) -> str:
+    return f"{in_new_york(time):%Y-%m-%d %H:%M:%S}"

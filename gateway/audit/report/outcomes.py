@@ -10,14 +10,15 @@ from sqlalchemy import ColumnElement, select, tuple_
 from sqlmodel import col
 
 from gateway.audit.report.chart import layer_of
+from gateway.audit.tables.common import buyer_gains
 from gateway.rules.prices import Money
 from gateway.rules.times import Nanos
 from gateway.store.db import Db
 from gateway.store.tables import EntryRow
 from gateway.v1.linkage_pb2 import LinkageNotice
-from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, Ruling
+from gateway.v1.ruling_pb2 import Ruling
+from gateway.wire.effects import effect_of
 from gateway.wire.entries import open_entry_as
-from gateway.workflows.events.uploads import STANDARD_MULTIPLIER
 from gateway.workflows.linkage.notices import NoticeRow, RecipientRow
 from gateway.workflows.mends import made_by
 from gateway.workflows.rulings import STANDING, RulingRow
@@ -47,21 +48,27 @@ class Outcomes:
     by_exchange: dict[str, Tally]
     total: Tally
     largest: list[Large]
+    # What the firm gains in all, if the report is of one.
+    net: Money
 
     @property
     def most_trades(self) -> int:
         return max(tally.trades.total() for tally in self.by_exchange.values())
 
 
-def outcomes_of(db: Db, which: ColumnElement[bool], unruled: Counter[str]) -> Outcomes:
+def outcomes_of(db: Db, which: ColumnElement[bool], unruled: Counter[str], firm: str) -> Outcomes:
     """`which` picks rows of RulingRow. `unruled` counts, by exchange, the shared trades that have no ruling."""
     tallies: dict[str, Tally] = defaultdict(Tally)
+    net = 0
 
     def tallied() -> Iterator[Large]:
+        nonlocal net
         query = select(_CONTENT).join(RulingRow, col(RulingRow.entry) == EntryRow.entry).where(STANDING, which)
         for (content,) in db.connection.execute(query):
             entry, _, _, ruling = open_entry_as(content, Ruling)
-            tally, layer, moved = tallies[ruling.trade.exchange], layer_of(ruling.outcome), dollars_moved(ruling)
+            trade, gains = ruling.trade, buyer_gains(ruling.trade, effect_of(ruling))
+            tally, layer, moved = tallies[trade.exchange], layer_of(ruling.outcome), abs(gains)
+            net += gains * ((trade.buyer_firm == firm) - (trade.seller_firm == firm))
             tally.trades[layer] += 1
             tally.dollars[layer] += moved
             if moved:
@@ -74,16 +81,7 @@ def outcomes_of(db: Db, which: ColumnElement[bool], unruled: Counter[str]) -> Ou
     for tally in tallies.values():
         total.trades += tally.trades
         total.dollars += tally.dollars
-    return Outcomes(dict(sorted(tallies.items())), total, largest)
-
-
-def dollars_moved(ruling: Ruling) -> Money:
-    """The change in premium of an adjustment, up or down, or the whole premium of what is nullified."""
-    trade = ruling.trade
-    units = ruling.affected_quantity * (trade.multiplier or STANDARD_MULTIPLIER)
-    if ruling.outcome == OUTCOME_ADJUSTED:
-        return abs(ruling.adjusted_price - trade.price) * units
-    return trade.price * units if ruling.outcome == OUTCOME_NULLIFIED else 0
+    return Outcomes(dict(sorted(tallies.items())), total, largest, net)
 
 
 def linkage_of(db: Db, which: ColumnElement[bool], overdue_before: Nanos) -> dict[str, Counter[str]]:

@@ -1,25 +1,28 @@
-"""Gathers what a report shows, for an event or a day, from the tables that the replay built."""
+"""Gathers what a report shows, from the tables that the replay built."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Subquery, and_, exists, func, null, select, tuple_
+from sqlalchemy import ColumnElement, Subquery, column, exists, func, null, select, text, tuple_
 from sqlmodel import col
 
+from gateway.audit.cases import Cases, grouped
 from gateway.audit.findings import Finding
 from gateway.audit.report.chart import Chart, chart_of
 from gateway.audit.report.outcomes import Outcomes, linkage_of, outcomes_of
+from gateway.audit.report.scope import RULED_NAME, SHARED_NAME, Scope, Selection, rulings_on
 from gateway.audit.report.timeline import Turn, terms_in_words, timeline_of
-from gateway.audit.verify import Verified
+from gateway.audit.tables.common import Ledger
+from gateway.audit.tables.desk import agreements, appeals
+from gateway.audit.tables.rulings import rulings
 from gateway.errors import BadInput
 from gateway.rules import event_size
 from gateway.rules.event_size import Measure
 from gateway.rules.prices import dollars
-from gateway.rules.times import Nanos, iso_trade_date
+from gateway.rules.times import iso_trade_date
 from gateway.store.db import Db
 from gateway.v1.event_pb2 import Event
 from gateway.wire.terms import decode_measure
@@ -27,8 +30,11 @@ from gateway.workflows.events.change import agreed_periods, event_measure
 from gateway.workflows.rulings import STANDING, RulingRow
 from gateway.workflows.tables.events import LIVE, EventRow, SharedTradeRow
 
-_SHARED_NAME = (col(SharedTradeRow.exchange), col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date))
-_RULED_NAME = (col(RulingRow.exchange), col(RulingRow.trade_id), col(RulingRow.trade_date))
+ROWS_SHOWN = 25
+
+_CORRECTIONS = col(RulingRow.entry).in_(
+    text("SELECT entry FROM audit_case WHERE kind = 'corrected_ruling'").columns(column("entry"))
+)
 
 
 class Criterion(NamedTuple):
@@ -48,55 +54,67 @@ class EventStory:
     chart: Chart | None
 
 
+class Listing(NamedTuple):
+    """Rows of the tables. The page does not grow with them."""
+
+    # By status.
+    counts: Counter[str]
+    latest: list[Mapping[str, Any]]
+
+
 @dataclass(frozen=True)
 class Subject:
-    # None for a report of one event.
-    day: date | None
-    # A day's trades, from every source.
+    scope: Scope
+    # Of the trades in scope, from every source. None for a report of one event, whose story has it.
     chart: Chart | None
     events: list[EventStory]
     outcomes: Outcomes
+    appeals: Listing
+    agreements: Listing
+    corrections: Listing
     linkage: dict[str, Counter[str]]
     findings: list[Finding]
 
 
-def event_subject(db: Db, verified: Verified, event_id: str | None, overdue_before: Nanos) -> Subject:
-    """With no id, the latest event."""
-    events = _events(db)
-    if not events:
-        raise BadInput("the ledger holds no event, drills aside; name a day instead")
-    event_id = event_id or list(events)[-1]
-    if event_id not in events:
-        raise BadInput(f"the ledger has no event {event_id!r}, drills aside; its latest is {list(events)[-1]}")
-    shared = col(SharedTradeRow.event) == event_id
-    # The desk rules by an event's terms on trades that were never shared, too.
-    rulings = _rulings_on(shared) | (col(RulingRow.event) == event_id)
+def subject_of(ledger: Ledger, scope: Scope) -> Subject:
+    """With an empty scope, the latest event. Trades count by when they were executed, whenever they were ruled."""
+    db, events = ledger.db, _events(ledger.db)
+    if (scope.event or scope == Scope()) and not events:
+        raise BadInput("the ledger holds no event, drills aside; name a day, a period, a firm or an exchange instead")
+    if scope == Scope():
+        scope = Scope(event=list(events)[-1])
+    if scope.event and scope.event not in events:
+        raise BadInput(f"the ledger has no event {scope.event!r}, drills aside; its latest is {list(events)[-1]}")
+    chosen = Selection(db, scope)
+    named = [scope.event] if scope.event else _events_in(db, chosen, events)
+    corrections = (row for row in rulings(ledger, _CORRECTIONS) if chosen.has_row(row))
     return Subject(
-        day=None,
-        chart=None,
-        events=[_story(db, events[event_id])],
-        outcomes=outcomes_of(db, rulings, _count_unruled(db, shared)),
-        linkage=linkage_of(db, rulings, overdue_before),
-        findings=_findings(verified, [event_id], None),
-    )
-
-
-def day_subject(db: Db, verified: Verified, day: date, overdue_before: Nanos) -> Subject:
-    """The trades executed that day, whenever they were ruled, and the events that hold any or were opened then."""
-    events, rulings = _events(db), col(RulingRow.trade_date) == day.isoformat()
-    shared = and_(col(SharedTradeRow.trade_date) == day.isoformat(), col(SharedTradeRow.event).in_(events))
-    holding = set(db.values(select(col(SharedTradeRow.event)).where(LIVE, shared).distinct()))
-    named = [
-        name for name, event in events.items() if name in holding or iso_trade_date(event.opened_at) == day.isoformat()
-    ]
-    return Subject(
-        day=day,
-        chart=chart_of(db, _trades(rulings, shared)),
+        scope=scope,
+        chart=None if scope.event else chart_of(db, _trades(chosen.rulings, chosen.shared)),
         events=[_story(db, events[name]) for name in named],
-        outcomes=outcomes_of(db, rulings, _count_unruled(db, shared)),
-        linkage=linkage_of(db, rulings, overdue_before),
-        findings=_findings(verified, named, day),
+        outcomes=outcomes_of(db, chosen.rulings, _count_unruled(db, chosen.shared), scope.firm),
+        appeals=_listing(filter(chosen.has_row, appeals(ledger)), lambda row: row["verdict"] or row["status"]),
+        agreements=_listing(filter(chosen.has_row, agreements(ledger)), lambda row: row["outcome"] or row["status"]),
+        corrections=_listing(corrections, lambda row: row["outcome"]),
+        linkage=linkage_of(db, chosen.rulings, ledger.now - ledger.overdue_after),
+        findings=grouped(case for case in Cases(db).read() if chosen.has_case(case, named)),
     )
+
+
+def _events_in(db: Db, chosen: Selection, events: dict[str, Event]) -> list[str]:
+    """Those that hold any of the trades, and those that were opened in the period unless it is of someone's trades."""
+    scope = chosen.scope
+    holding = set(db.values(select(col(SharedTradeRow.event)).where(LIVE, chosen.shared).distinct()))
+    opened = {name for name, event in events.items() if scope.has_day(iso_trade_date(event.opened_at))}
+    return [name for name in events if name in holding or (name in opened and not scope.whose)]
+
+
+def _listing(rows: Iterable[Mapping[str, Any]], status_of: Callable[[Mapping[str, Any]], str]) -> Listing:
+    counts, latest = Counter[str](), deque[Mapping[str, Any]](maxlen=ROWS_SHOWN)
+    for row in rows:
+        counts[status_of(row)] += 1
+        latest.append(row)
+    return Listing(counts, list(latest))
 
 
 def _events(db: Db) -> dict[str, Event]:
@@ -115,7 +133,7 @@ def _story(db: Db, event: Event) -> EventStory:
         measure=measure,
         criteria=_criteria(measure),
         timeline=timeline_of(db, event.opened.event),
-        chart=chart_of(db, _trades(_rulings_on(shared), shared), periods),
+        chart=chart_of(db, _trades(rulings_on(shared), shared), periods),
     )
 
 
@@ -129,16 +147,11 @@ def _criteria(measure: Measure) -> list[Criterion]:
     return [Criterion(*row, share) for row, share in zip(rows, measure.shares.values(), strict=True)]
 
 
-def _rulings_on(shared: ColumnElement[bool]) -> ColumnElement[bool]:
-    """Whatever their source: an appeal or a filing may have had the last word on a trade in an event."""
-    return tuple_(*_RULED_NAME).in_(select(*_SHARED_NAME).where(LIVE, shared))
-
-
 def _unruled(shared: ColumnElement[bool]) -> Subquery:
-    ruled = exists().where(STANDING, tuple_(*_RULED_NAME) == tuple_(*_SHARED_NAME))
+    ruled = exists().where(STANDING, tuple_(*RULED_NAME) == tuple_(*SHARED_NAME))
     # Two events can hold one trade.
     time = func.min(SharedTradeRow.time).label("time")
-    return select(_SHARED_NAME[0], time).where(LIVE, shared, ~ruled).group_by(*_SHARED_NAME).subquery()
+    return select(SHARED_NAME[0], time).where(LIVE, shared, ~ruled).group_by(*SHARED_NAME).subquery()
 
 
 def _count_unruled(db: Db, shared: ColumnElement[bool]) -> Counter[str]:
@@ -146,16 +159,7 @@ def _count_unruled(db: Db, shared: ColumnElement[bool]) -> Counter[str]:
     return Counter(dict(db.rows(select(exchange, func.count()).group_by(exchange))))
 
 
-def _trades(rulings: ColumnElement[bool], shared: ColumnElement[bool]) -> Subquery:
+def _trades(which: ColumnElement[bool], shared: ColumnElement[bool]) -> Subquery:
     columns: list[Any] = [col(RulingRow.executed_at).label("time"), RulingRow.outcome]
-    ruled = select(*columns).where(STANDING, rulings)
+    ruled = select(*columns).where(STANDING, which)
     return ruled.union_all(select(_unruled(shared).c.time, null())).subquery()
-
-
-def _findings(verified: Verified, events: Sequence[str], day: date | None) -> list[Finding]:
-    days = ("", str(day))
-    return [
-        finding
-        for finding in verified.findings
-        if (finding.about.event in events if finding.about.event else finding.about.day in days)
-    ]

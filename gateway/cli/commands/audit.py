@@ -135,14 +135,22 @@ def write_page(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
     event: Annotated[str | None, typer.Option(metavar="ID", help="Default: the latest event.")] = None,
     day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="A trade date, in place of an event.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="A period's first trade date.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Its last.")] = None,
+    firm: Annotated[str | None, typer.Option(metavar="NAME", help="Only trades that it bought or sold.")] = None,
+    exchange: Annotated[str | None, typer.Option(metavar="MIC", help="Only trades that it executed.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Verify an export, then write one self-contained HTML page about an event or a day."""
+    """Verify an export, then write one self-contained HTML page about an event, a period, a firm or an exchange."""
     from gateway.audit.report import write_report
 
-    vkey, date = key_option(key), None if day is None else date_option(day)
+    if "" in (event, firm, exchange):
+        raise BadInput("--event, --firm and --exchange cannot be empty")
+    dates = {"day": day, "start": start, "end": end}
+    scope: dict[str, Any] = {name: date_option(text) for name, text in dates.items() if text is not None}
+    scope.update(event=event, firm=firm or "", exchange=(exchange or "").upper())
     with progress("Replaying") as advance:
-        verified = write_report(folder, vkey, out, event=event, day=date, demands=demands, progress=advance)
+        verified = write_report(folder, key_option(key), out, demands=demands, progress=advance, **scope)
     report(as_json, {"report": str(out), **_row(verified)}, _lines(verified)[0], f"Wrote {out}.")
 
 
