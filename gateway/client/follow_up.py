@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import takewhile
 
 from gateway.client.appeals import Appeals
 from gateway.client.client import Client
@@ -14,7 +15,7 @@ from gateway.rules.prices import Money
 from gateway.rules.times import TIME_MAX, TIME_MIN, Nanos
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import follow_up_pb2 as pb
-from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, Duty, RulingState
+from gateway.v1.ruling_pb2 import DUTY_NOTIFY_BUYER, DUTY_NOTIFY_SELLER, OUTCOME_NULLIFIED, Duty, RulingState
 from gateway.wire.effects import DETERMINATIONS, cash_change, duties_of, duty_name, effect_of
 from gateway.wire.trades import TRADE, TradeName, name_of
 
@@ -75,13 +76,13 @@ class FollowUp:
             raise BadInput("give either --through or --ruling, so that no ruling is marked unseen")
         if unknown := set(duties).difference(map(duty_name, Duty.values())):
             raise BadInput(f"there is no duty {min(unknown)!r}")
-        chosen = defaultdict(list)
-        for each in self.owed(event=event):
+        chosen, rulings = defaultdict(list), set(rulings)
+        wanted, last = {each for each in Duty.values() if duty_name(each) in duties}, max(rulings, default=through or 0)
+        for each in takewhile(lambda each: each.ruling.entry <= last, self.owed(event=event)):
             entry, trade = each.ruling.entry, each.ruling.ruling.trade
-            sides = {"notify_buyer": [trade.buyer_firm], "notify_seller": [trade.seller_firm]}
-            for duty in duties_of(each) if entry in rulings or entry <= (through or 0) else ():
-                firms = sides.get(duty_name(duty), [trade.buyer_firm, trade.seller_firm])
-                if duty_name(duty) in duties and (not firm or firm in firms):
+            sides = {DUTY_NOTIFY_BUYER: [trade.buyer_firm], DUTY_NOTIFY_SELLER: [trade.seller_firm]}
+            for duty in wanted.intersection(duties_of(each)) if entry in rulings or not rulings else ():
+                if not firm or firm in sides.get(duty, [trade.buyer_firm, trade.seller_firm]):
                     chosen[duty].append(entry)
         return {duty_name(duty): self.done(duty, entries, at) for duty, entries in sorted(chosen.items())}
 

@@ -45,6 +45,7 @@ def format_time(nanos: Nanos) -> str:
     return f"{whole}.{fraction:09d}".rstrip("0") + "Z" if fraction else whole + "Z"
 
 
+@lru_cache(maxsize=4096)
 def for_people(nanos: Nanos) -> str:
     """New York's time, labelled: 2015-12-24 10:30:00.25 EST. The label tells apart the two 01:30s of November."""
     moment = in_new_york(nanos)

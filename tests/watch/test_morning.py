@@ -113,10 +113,10 @@ def carry_out(market, folder):
     """Returns what clearing moves to each trade's buyer, all told."""
     cleared = Counter()
     for name in ("XCBO", "C2OX", "XPHL", "XMIO"):
-        owed = write_files(market[name], folder / name).owed
+        through = write_files(market[name], folder / name).through
         for row in csv.DictReader((folder / name / "clearing.csv").read_text().splitlines()):
             cleared[row["trade_id"]] += Decimal(row["seller_pays_buyer"])
-        FollowUp(market[name]).mark(DUTIES, through=owed[-1].ruling.entry)
+        FollowUp(market[name]).mark(DUTIES, through=through)
     for linkage in (Linkage(market[name]) for name in ("ROUTER1", "ROUTER2", "ARCO")):
         linkage.complete([each.notice.notice for each in linkage.notices(pending=True)])
     return cleared

@@ -1,19 +1,23 @@
 import csv
 import json
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 
+from gateway.client import telling
 from gateway.client.appeals import Appeals
 from gateway.client.corrections import Corrections
 from gateway.client.follow_up import FollowUp
 from gateway.client.telling import under_review, write_files
-from gateway.errors import BadInput, CheckFailed
+from gateway.errors import BadInput, CheckFailed, Unreachable
+from gateway.files.outputs import drafts
 from gateway.rules.prices import parse_price
 from gateway.rules.times import MINUTE, SECOND, format_time
 from gateway.rules.trade import Capacity, Side
 from gateway.v1.firm_notice_pb2 import NoticesSealed, SealNoticesRequest, SealNoticesResponse
 from gateway.wire.firm_notices import verify_firm_receipt
+from gateway.workflows.desk import follow_up
 from ledger.note import Verifier
 from ledger.proof import parse_proof
 from tests.support.audits import audit_market, vkey_of
@@ -38,7 +42,9 @@ def test_a_firm_gets_the_working_and_a_receipt_and_nothing_of_the_other_side(mar
     event = agreed_event(market, [*trades, *(trade("XCBO", f"N{n}", buyer_firm="OTHER") for n in range(500))])
     market.events("XCBO").rule(event)
     written = write_files(market["XCBO"], out := tmp_path / "out", event)
-    assert "$2.37 limit" in written.owed[1].ruling.ruling.explanation
+    owed = list(FollowUp(market["XCBO"]).owed())
+    assert "$2.37 limit" in owed[1].ruling.ruling.explanation
+    assert written.through == owed[-1].ruling.entry
 
     rows = rows_of(out, "SELLER-OF-XCBO")
     assert rows["N0"]["working"] == (
@@ -79,6 +85,30 @@ def test_a_firm_gets_the_working_and_a_receipt_and_nothing_of_the_other_side(mar
         write_files(market["XCBO"], out)
     assert (write_files(market["SEC"], tmp_path / "regulator").receipts, market.size) == (None, size)
     audit_market(market)
+
+
+def test_files_written_in_pieces_are_the_same_and_a_failure_leaves_none(market, tmp_path, monkeypatch):
+    trades = [big("XCBO"), *(trade("XCBO", f"N{n}", buyer_firm=f"FIRM{n % 3}") for n in range(9))]
+    market.events("XCBO").rule(agreed_event(market, trades))
+
+    def tables(name):
+        written = write_files(market["XCBO"], out := tmp_path / name)
+        assert sorted(each for each in out.rglob("*") if each.is_file()) == sorted([*written.files, *written.receipts])
+        return {path.relative_to(out): (rows, path.read_bytes()) for path, rows in written.files.items()}
+
+    whole = tables("whole")
+    monkeypatch.setattr(follow_up, "PAGE_ROWS", 3)
+    monkeypatch.setattr(drafts, "HELD_CHARACTERS_MAX", 500)
+    assert tables("pieces") == whole
+    pages = verify_firm_receipt(
+        (tmp_path / "pieces/receipts/SELLER-OF-XCBO.receipt").read_bytes().splitlines(), Verifier.parse(vkey_of(market))
+    )
+    assert [len(notices) for _, notices in pages] == [3, 3, 3, 1]
+
+    monkeypatch.setattr(telling, "fetch_receipt", Mock(side_effect=[b"", b"", Unreachable("the gateway is away")]))
+    with pytest.raises(Unreachable):
+        tables("failed")
+    assert list((tmp_path / "failed").iterdir()) == []
 
 
 def test_a_notice_gives_the_deadline_that_the_gateway_then_keeps(tmp_path):

@@ -13,7 +13,6 @@ from gateway.client.telling import under_review, write_files
 from gateway.errors import BadInput
 from gateway.files.cells.symbols import read_root
 from gateway.files.outputs.tables import replacing
-from gateway.v1.ruling_pb2 import DUTY_DISCLOSE_PARTIES, DUTY_NULLIFY_STOCK_LEG
 from gateway.views.events import public_notice
 from gateway.views.members import review_notice
 from gateway.views.terms import PERIOD
@@ -32,21 +31,20 @@ def files(
     as_json: Json = False,
 ) -> None:
     """Write what is owed: each firm's notice and receipt, and tape and clearing corrections. Marks nothing done."""
-    due, written, receipts = write_files(client, out, event)
-    through = due[-1].ruling.entry if due else None
-    lines = [f"{path}: {counted(rows, 'row')}" for path, rows in written.items()]
+    written = write_files(client, out, event)
+    receipts, through = written.receipts, written.through
+    lines = [f"{path}: {counted(rows, 'row')}" for path, rows in written.files.items()]
     if receipts:
         lines.append(f"{receipts[0].parent}: {counted(len(receipts), 'receipt')}, one for each firm")
-    elif receipts is None and due:
+    elif receipts is None and through:
         lines.append("There are no receipts: only an exchange gets them, on a ledger of level 2 or more.")
-    discloses = any(DUTY_DISCLOSE_PARTIES in each.duties for each in due)
-    scope = "disclosed " * discloses + f"--through {through}" + (f" --event {event}" if event else "")
+    scope = "disclosed " * written.discloses + f"--through {through}" + (f" --event {event}" if event else "")
     lines.append(
-        f"Once they are sent: errata followup done notified tape clearing {scope}" if due else "Nothing is owed."
+        f"Once they are sent: errata followup done notified tape clearing {scope}" if through else "Nothing is owed."
     )
-    if stock := [f"--ruling {each.ruling.entry}" for each in due if DUTY_NULLIFY_STOCK_LEG in each.later_duties]:
+    if stock := [f"--ruling {entry}" for entry in written.stock_legs]:
         lines.append(f"Try to have each stock leg nullified, then: errata followup done stock-leg {' '.join(stock)}")
-    row = {"files": [{"path": str(path), "rows": rows} for path, rows in written.items()], "through": through}
+    row = {"files": [{"path": str(path), "rows": rows} for path, rows in written.files.items()], "through": through}
     report(as_json, row | {"receipts": list(map(str, receipts or ()))}, *lines)
 
 

@@ -1,23 +1,33 @@
 """The files that carry rulings out: a notice for each firm, and corrections for the tape and for clearing."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from hashlib import sha256
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import BadInput
-from gateway.files.outputs.tables import replacing, write_csv
+from gateway.files.outputs.drafts import Drafts, drafting
 from gateway.files.outputs.working import Appeal, Telling, appeal_of, with_correction, working
+from gateway.rules import ruling as rules
 from gateway.rules.prices import decimal
 from gateway.rules.times import format_time
 from gateway.rules.trade import Side, Trade
 from gateway.v1.follow_up_pb2 import Owed
-from gateway.v1.ruling_pb2 import OUTCOME_ADJUSTED, OUTCOME_NULLIFIED, SOURCE_PANEL, Duty, Effect, Ruling, RulingState
+from gateway.v1.ruling_pb2 import (
+    DUTY_CORRECT_TAPE,
+    DUTY_DISCLOSE_PARTIES,
+    DUTY_UPDATE_CLEARING,
+    OUTCOME_ADJUSTED,
+    OUTCOME_NULLIFIED,
+    SOURCE_PANEL,
+    Duty,
+    Effect,
+    Ruling,
+    RulingState,
+)
 from gateway.wire.effects import CHANGES, DETERMINATIONS, cash_change, effect_before, effect_of
-from gateway.wire.trades import GROUND, OUTCOME, TRADE, decode_ruling, name_of
+from gateway.wire.trades import OUTCOME, decode_ruling, name_of
 
 _Row = dict[str, Any]
 _NOTIFY = {Side.BUYER: Duty.DUTY_NOTIFY_BUYER, Side.SELLER: Duty.DUTY_NOTIFY_SELLER}
@@ -27,56 +37,40 @@ _DEVICE = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)[0-9]", re.IGNORECASE)
 _PLAIN_NAME = re.compile(r"[A-Z0-9][A-Z0-9_-]*")
 
 
-def write_corrections(
-    folder: Path, owed: Iterable[Owed], telling: Telling | None = None, outside: Iterable[tuple[Ruling, Side]] = ()
-) -> dict[Path, int]:
+def write_corrections(folder: Path, owed: Iterable[Owed], telling: Telling | None = None) -> dict[Path, int]:
     """Returns each file written, with its number of rows. The folder must be new or empty, so none is stale.
 
-    `outside` are the sides of trades that an event left alone. With no `telling`, nothing is said of appeals.
+    With no `telling`, nothing is said of appeals.
     """
-    tables: defaultdict[Path, list[_Row]] = defaultdict(list)
-    rows = (row for each in owed for row in _rows(each, telling))
-    unruled = (row for ruling, side in outside for row in _notices(_owing_nothing(ruling), [side], None))
-    for name, row in chain(rows, unruled):
-        tables[folder / name].append(row)
-    require_empty(folder)
-    for parent in {path.parent for path in tables}:
-        _make(parent)
-    for path, table in tables.items():
-        write_csv(path, list(table[0]), table)
-    return {path: len(tables[path]) for path in sorted(tables)}
+    with drafting(folder) as drafts:
+        add_owed(drafts, owed, telling)
+    return tables_in(folder, drafts)
 
 
-def write_receipts(folder: Path, receipts: Mapping[str, Iterable[str]]) -> list[Path]:
-    paths = {firm: folder / "receipts" / f"{_file_name(firm)}.receipt" for firm in sorted(receipts)}
-    for firm, path in paths.items():
-        _make(path.parent)
-        with replacing(path) as file:
-            file.writelines(line.encode() for line in receipts[firm])
-    return list(paths.values())
+def add_owed(drafts: Drafts, owed: Iterable[Owed], telling: Telling | None) -> None:
+    for each in owed:
+        for name, row in _rows(each, telling):
+            drafts.add_row(name, row)
 
 
-def require_empty(folder: Path) -> None:
-    try:
-        if folder.exists() and any(folder.iterdir()):
-            raise BadInput(f"{folder} is not empty; name a new folder, so that no old file is sent again")
-    except OSError as error:
-        raise BadInput(f"{folder}: cannot write there: {error.strerror or error}") from None
+def add_outside(drafts: Drafts, ruling: Ruling, sides: Iterable[Side]) -> None:
+    """For a trade that an event left alone."""
+    owed, decoded = Owed(ruling=RulingState(ruling=ruling)), decode_ruling(ruling)
+    for name, row in _notices(owed, decoded, _execution(owed, decoded.trade), sides, None):
+        drafts.add_row(name, row)
+
+
+def tables_in(folder: Path, drafts: Drafts) -> dict[Path, int]:
+    return dict(sorted((folder / name, rows) for name, rows in drafts.rows.items()))
+
+
+def receipt_name(firm: str) -> str:
+    return f"receipts/{_file_name(firm)}.receipt"
 
 
 def sides_told(owed: Owed) -> list[Side]:
-    return [side for side in Side if Duty.DUTY_DISCLOSE_PARTIES in owed.duties or _NOTIFY[side] in owed.duties]
-
-
-def _make(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise BadInput(f"{folder}: cannot write there: {error.strerror or error}") from None
-
-
-def _owing_nothing(ruling: Ruling) -> Owed:
-    return Owed(ruling=RulingState(ruling=ruling))
+    duties = owed.duties[:]
+    return [side for side, duty in _NOTIFY.items() if duty in duties or DUTY_DISCLOSE_PARTIES in duties]
 
 
 def _execution(owed: Owed, trade: Trade) -> _Row:
@@ -93,31 +87,48 @@ def _execution(owed: Owed, trade: Trade) -> _Row:
 
 
 def _rows(owed: Owed, telling: Telling | None) -> Iterator[tuple[str, _Row]]:
-    ruling, trade = owed.ruling.ruling, TRADE.decode(owed.ruling.ruling.trade)
-    before, after, execution = effect_before(ruling), effect_of(ruling), _execution(owed, trade)
+    message, duties = owed.ruling.ruling, owed.duties[:]
+    trade = (ruling := decode_ruling(message)).trade
+    before, after, execution = effect_before(message), effect_of(message), _execution(owed, trade)
     change = {"action": _ACTIONS.get(after.outcome, "reinstate"), **_terms(after), **_terms(before, "previous_")}
-    if Duty.DUTY_CORRECT_TAPE in owed.duties:
+    if DUTY_CORRECT_TAPE in duties:
         yield "tape.csv", execution | change
-    if Duty.DUTY_UPDATE_CLEARING in owed.duties:
+    if DUTY_UPDATE_CLEARING in duties:
         to_buyer = cash_change(trade, Side.BUYER, after) - cash_change(trade, Side.BUYER, before)
         parties = {"buyer_firm": trade.buyer_firm, "seller_firm": trade.seller_firm}
         yield "clearing.csv", execution | change | parties | {"seller_pays_buyer": decimal(to_buyer)}
-    yield from _notices(owed, sides_told(owed), telling)
+    yield from _notices(owed, ruling, execution, sides_told(owed), telling)
 
 
-def _notices(owed: Owed, sides: Iterable[Side], telling: Telling | None) -> Iterator[tuple[str, _Row]]:
-    ruling = decode_ruling(owed.ruling.ruling)
-    trade, price, discloses = ruling.trade, ruling.theoretical_price, Duty.DUTY_DISCLOSE_PARTIES in owed.duties
-    execution, appeal = _execution(owed, trade), appeal_of(owed, ruling, telling) if telling else Appeal("")
-    how = {
-        "theoretical_price": None if price is None else decimal(price),
-        "working": with_correction(working(ruling, telling.law if telling else None), owed.ruling.ruling),
-    }
+def _notices(
+    owed: Owed, ruling: rules.Ruling, execution: _Row, sides: Iterable[Side], telling: Telling | None
+) -> Iterator[tuple[str, _Row]]:
+    """No explanation: it can give the other party's capacity or limit."""
+    message, duties, trade, price = owed.ruling.ruling, owed.duties[:], ruling.trade, ruling.theoretical_price
+    effect, appeal = effect_of(message), appeal_of(owed, ruling, telling) if telling else Appeal("")
+    terms, names_other = _terms(effect), DUTY_DISCLOSE_PARTIES in duties and message.outcome in CHANGES
+    how = with_correction(working(ruling, telling.law if telling else None), message)
     for side in sides:
         # A side that was notified before has had its deadline, and this notice does not renew it.
-        words, deadline = appeal if _NOTIFY[side] in owed.duties else Appeal("")
-        row = execution | _notice(owed, trade, side, discloses) | how
-        row.update(appeal=words, appeal_deadline=deadline and format_time(deadline))
+        words, deadline = appeal if _NOTIFY[side] in duties else Appeal("")
+        row = {
+            **execution,
+            "firm": trade.firm(side),
+            "side": str(side),
+            "ground": str(ruling.ground),
+            **terms,
+            "net_dollars": decimal(cash_change(trade, side, effect)) if message.outcome in DETERMINATIONS else None,
+            "fee": decimal(ruling.fee) if ruling.fee and side is trade.filed_by else None,
+            "paragraph": ruling.paragraph,
+            "event": message.event,
+            "panel": "upheld" if owed.upheld else "changed" if message.source == SOURCE_PANEL else None,
+            "supersedes": message.supersedes or None,
+            "other_party": trade.firm(Side.SELLER if side is Side.BUYER else Side.BUYER) if names_other else None,
+            "theoretical_price": None if price is None else decimal(price),
+            "working": how,
+            "appeal": words,
+            "appeal_deadline": deadline and format_time(deadline),
+        }
         yield f"firms/{_file_name(trade.firm(side))}.csv", row
 
 
@@ -129,25 +140,7 @@ def _terms(effect: Effect, prefix: str = "") -> _Row:
     }
 
 
-def _notice(owed: Owed, trade: Trade, side: Side, discloses: bool) -> _Row:
-    """No explanation: it can give the other party's capacity or limit."""
-    ruling, other = owed.ruling.ruling, Side.SELLER if side is Side.BUYER else Side.BUYER
-    decided = ruling.outcome in DETERMINATIONS
-    return {
-        "firm": trade.firm(side),
-        "side": str(side),
-        "ground": str(GROUND.decode(ruling.ground)),
-        **_terms(effect_of(ruling)),
-        "net_dollars": decimal(cash_change(trade, side, effect_of(ruling))) if decided else None,
-        "fee": decimal(ruling.fee) if ruling.fee and side is trade.filed_by else None,
-        "paragraph": ruling.paragraph,
-        "event": ruling.event,
-        "panel": "upheld" if owed.upheld else "changed" if ruling.source == SOURCE_PANEL else None,
-        "supersedes": ruling.supersedes or None,
-        "other_party": trade.firm(other) if discloses and ruling.outcome in CHANGES else None,
-    }
-
-
+@lru_cache(maxsize=4096)
 def _file_name(firm: str) -> str:
     """Distinct firms get distinct files, even where a file system ignores case."""
     if _DEVICE.fullmatch(firm):

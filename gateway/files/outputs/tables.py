@@ -21,7 +21,7 @@ def write_csv(path: Path | str, columns: Sequence[str], rows: Iterable[Mapping[s
         text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
         writer = csv.writer(text)
         writer.writerow(map(guarded, columns))
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+        writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
         text.detach()
 
 
@@ -53,7 +53,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         raise BadInput(f"{path}: cannot write it: {error.strerror or error}") from None
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
