@@ -7,7 +7,7 @@ STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install
 	$(patsubst %,faults/test_%.py,commits flushes kills mixed partitions postgresql silence simulation)
 
 # The longest tests, which `make test` leaves to `make test-long`.
-LONG := $(addprefix tests/,benchmarks/test_harness.py test_install.py test_walkthrough.py linkage/test_kills.py \
+LONG := $(addprefix tests/,benchmarks/test_harness.py test_install.py test_walkthrough.py linkage/test_kills.py linkage/test_quickfix.py \
 	faults/test_kills.py cli/test_real_event.py)
 
 LOWEST := .venv/lowest

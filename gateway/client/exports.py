@@ -7,11 +7,13 @@ from gateway.client.client import Client
 from gateway.client.clock import Clock
 from gateway.client.corrections import Corrections
 from gateway.client.desk import Desk
+from gateway.client.drop_copy import DropCopy
 from gateway.client.entries import Entries
 from gateway.client.errors import Forked, InDoubt, Refused
 from gateway.client.events import Events
 from gateway.client.facts import Closures, Facts
 from gateway.client.filing import to_file
+from gateway.client.fix.tls import Tls
 from gateway.client.follow_up import FollowUp
 from gateway.client.law import Adoptions
 from gateway.client.linkage import Linkage
@@ -42,11 +44,10 @@ from gateway.wire.stated import RoutedFill, Stated
 
 __all__ = [
     "Adoptions", "Answer", "Appeals", "BadInput", "Capacity", "CheckFailed", "Client", "Clock", "Closures",
-    "Corrections", "Criteria", "Desk", "Entries", "ErrataError", "Events", "Facts", "FollowUp", "Forked", "Ground",
-    "InDoubt", "Linkage", "LinkageFilings", "MarketPrices", "Member", "Motion", "Notice", "OpenClaims",
-    "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions", "ReferenceTime", "Refused",
-    "Roster", "RoutedFill", "Rulings",
-    "Side", "Stated", "Trade", "Unreachable", "Warnings", "Watch", "WeakEvidence", "decimal", "event_warnings",
-    "filing_warnings", "format_time", "measure_file", "parse_price", "parse_time", "read_quotes", "read_trades",
-    "review_files", "suggest_files", "to_file", "to_share", "write_files",
+    "Corrections", "Criteria", "Desk", "DropCopy", "Entries", "ErrataError", "Events", "Facts", "FollowUp", "Forked",
+    "Ground", "InDoubt", "Linkage", "LinkageFilings", "MarketPrices", "Member", "Motion", "Notice", "OpenClaims",
+    "Outcome", "Period", "Prices", "Quote", "QuoteColumns", "ReadOptions", "ReferenceTime", "Refused", "Roster",
+    "RoutedFill", "Rulings", "Side", "Stated", "Tls", "Trade", "Unreachable", "Warnings", "Watch", "WeakEvidence",
+    "decimal", "event_warnings", "filing_warnings", "format_time", "measure_file", "parse_price", "parse_time",
+    "read_quotes", "read_trades", "review_files", "suggest_files", "to_file", "to_share", "write_files",
 ]  # fmt: skip

@@ -5,9 +5,12 @@ import time
 
 from asyncfix.codec import Codec
 from asyncfix.protocol import FIXProtocol44
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gateway.client.linkage import Linkage
 from gateway.engine import feed
+from gateway.pki.certificates import Authority
+from gateway.pki.keys import new_tls_key, private_pem
 from tests.support.samples import agreed_event, big, routed
 
 
@@ -64,3 +67,17 @@ def until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.002)
+
+
+def tls_files(folder):
+    """An authority's certificate, and a server's and a client's, each with its key in the same file."""
+    authority, files = (
+        Authority.found(new_tls_key()),
+        {name: folder / f"{name}.pem" for name in ("ca", "server", "client")},
+    )
+    # QuickFIX 1.15 takes no elliptic key of its own.
+    server, client = new_tls_key(), rsa.generate_private_key(65537, 2048)
+    files["ca"].write_bytes(authority.pem)
+    files["server"].write_bytes(authority.issue_to_gateway(["127.0.0.1"], server.public_key()) + private_pem(server))
+    files["client"].write_bytes(authority.issue_to_participant("BOOKS", client.public_key()) + private_pem(client))
+    return files

@@ -13,7 +13,7 @@ import typer
 from gateway.cli.connect import App
 from gateway.cli.durations import duration_option
 from gateway.cli.file_options import Reading
-from gateway.cli.output import Json, Row, listing, report, say, warn
+from gateway.cli.output import Json, Row, listing, plain, report, say, warn
 from gateway.client import sync as syncing
 from gateway.client.client import Client
 from gateway.client.linkage import Linkage
@@ -37,6 +37,9 @@ Notices = Annotated[list[str], typer.Argument(metavar="NOTICE...")]
 Sent = Annotated[bool, typer.Option("--sent", help="The notices of your own rulings, instead of those sent to you.")]
 OverdueAfter = Annotated[
     str, typer.Option("--overdue-after", metavar="TIME", help="A notice that has waited longer is overdue.")
+]
+GiveUpAfter = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Exit if the gateway is away for so long. Default: never.")
 ]
 
 # The rule sets no time for paragraph (j).
@@ -129,21 +132,17 @@ def sync(
     after: Annotated[str, typer.Option(metavar="NOTICE", help="Start after this notice, not from the first.")] = "",
     answers: Annotated[bool, typer.Option("--answers", help="Also the answers to your linkage filings.")] = False,
     once: Annotated[bool, typer.Option("--once", help="Stop on catching up.")] = False,
-    give_up_after: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Exit if the gateway is away for so long. Default: never.")
-    ] = None,
+    give_up_after: GiveUpAfter = None,
     as_json: Json = False,
 ) -> None:
     """Follow your notices, verify each against the ledger, and write JSON Lines or FIX execution reports."""
-    patience = inf if give_up_after is None else duration_option("give-up-after", give_up_after) / SECOND
+    patience = _patience(client, give_up_after)
     if as_json and out is None and form != "jsonl":
         raise BadInput("--json prints only JSON, so give --out for the FIX messages")
     syncing.check_format(form, answers)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Being told to stop is how a follower ends; a run that was to catch up has not done so.
     with suppress(*[] if once else [KeyboardInterrupt]):
-        if give_up_after is not None:
-            client.connection.patience = patience
         if out is None:
             follow = Linkage(client).news if answers else Linkage(client).follow
             _print(follow(after, once=once, patience=patience, warn=warn), form, client.name)
@@ -153,6 +152,43 @@ def sync(
         )
         line = f"Notices added to {out}: {count:,}." + (f" The last is {last}." if last else "")
         report(as_json, {"notices": count, "last_notice": last or None}, line)
+
+
+@app.command()
+def drop_copy(
+    client: Client,
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Off loopback it needs all three --tls options.")],
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Keeps the sequence numbers and the reports.")],
+    sender_comp_id: Annotated[str, typer.Option(metavar="ID", help="This acceptor's.")],
+    target_comp_id: Annotated[str, typer.Option(metavar="ID", help="Your FIX engine's.")],
+    form: Annotated[Literal["fix4.2", "fix4.4"], typer.Option("--format")] = "fix4.4",
+    after: Annotated[str, typer.Option(metavar="NOTICE", help="A new folder starts after this notice.")] = "",
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="The acceptor's certificate, in PEM.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key.")] = None,
+    tls_client_ca: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The authority that issued your engine's certificate.")
+    ] = None,
+    give_up_after: GiveUpAfter = None,
+    as_json: Json = False,
+) -> None:
+    """Run a FIX acceptor that sends your engine each verified notice as execution reports."""
+    from gateway.client.drop_copy import DropCopy
+    from gateway.client.fix.tls import Tls
+
+    def listening(address: str) -> None:
+        report(as_json, {"address": address}, f"Listening on {address} for {target_comp_id}.")
+
+    def note(line: str) -> None:
+        print(plain(line), file=sys.stderr)
+
+    tls = Tls(tls_cert, tls_key, tls_client_ca) if tls_cert and tls_key else None
+    if tls is None and (tls_cert or tls_key or tls_client_ca):
+        raise BadInput("TLS needs both --tls-cert and --tls-key")
+    names, patience = (sender_comp_id, target_comp_id), _patience(client, give_up_after)
+    acceptor = DropCopy(client, folder, *names, form, after=after, patience=patience, warn=warn, note=note)
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda *_: acceptor.stop())
+    acceptor.run(listen, tls, listening)
 
 
 @app.command()
@@ -177,6 +213,13 @@ def reconcile(
         file=sys.stderr,
     )
     raise typer.Exit(1 if rows else 0)
+
+
+def _patience(client: Client, give_up_after: str | None) -> float:
+    if give_up_after is None:
+        return inf
+    client.connection.patience = duration_option("give-up-after", give_up_after) / SECOND
+    return client.connection.patience
 
 
 def _print(notices: Iterable[Notice | Answer], form: Format, recipient: str) -> None:

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import grpc from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
-import { checkInclusion, openCheckpoint, parseVerifierKey, sha256 } from "./ledger.js";
+import { checkInclusion, openCheckpoint, parseVerifierKey, sha256, successor } from "./ledger.js";
 
 const NOTICE = "gateway.v1.LinkageNotice";
 const EXPIRES_AFTER_MS = 10 * 60_000;
@@ -13,7 +13,10 @@ const CALL_MS = 30_000;
 const RETRY_MS = 500;
 // Three heartbeats.
 const SILENCE_MS = 15_000;
-const AWAY = [grpc.status.UNAVAILABLE, grpc.status.CANCELLED, grpc.status.DEADLINE_EXCEEDED];
+const AWAY = ["UNAVAILABLE", "CANCELLED", "DEADLINE_EXCEEDED", "INTERNAL", "UNKNOWN"].map((name) => grpc.status[name]);
+const BUSY = /^(RATE_LIMITED|TOO_MANY_(CALLS|BYTES|STREAMS)):/;
+
+const passes = (error) => AWAY.includes(error.code) || BUSY.test(error.details);
 
 export class Client {
   constructor(profile, protos, address) {
@@ -24,7 +27,7 @@ export class Client {
     this.signingKey = createPrivateKey(read("signing.key"));
     // Times and prices are 64-bit, which a Number cannot hold.
     const options = { includeDirs: [protos], keepCase: true, longs: String, enums: String, defaults: true };
-    const files = ["gateway/v1/linkage.proto", "gateway/v1/ledger_service.proto"];
+    const files = ["gateway/v1/linkage.proto", "gateway/v1/ledger_service.proto", "gateway/v1/ledger_key.proto"];
     this.types = loadSync(files, options);
     const credentials = grpc.credentials.createSsl(read("ca.pem"), read("tls.key"), read("tls.pem"));
     this.grpc = new grpc.Client((address ?? settings.address).split(",")[0].trim(), credentials, {
@@ -52,12 +55,12 @@ export class Client {
     for (;;) {
       try {
         const response = await this.#call(method, body, metadata);
-        const checkpoint = openCheckpoint(response.receipt.checkpoint, this.verifier);
+        const checkpoint = await this.#checkpoint(response.receipt.checkpoint);
         const { record } = this.#open(response.receipt, checkpoint, "gateway.v1.Command");
         if (!record.request_digest.equals(digest)) throw new Error("the receipt is for another request");
         return response;
       } catch (error) {
-        if (!AWAY.includes(error.code) || Date.now() > expiry) throw error;
+        if (!passes(error) || Date.now() > expiry) throw error;
         await sleep(RETRY_MS);
       }
     }
@@ -82,19 +85,31 @@ export class Client {
       try {
         for await (const { page } of stream) {
           clearTimeout(watchdog);
-          const checkpoint = openCheckpoint(page.checkpoint, this.verifier);
+          const checkpoint = await this.#checkpoint(page.checkpoint);
           for (const proven of page.entries) yield this.#open(proven, checkpoint, NOTICE);
           start = BigInt(page.next_index);
           watchdog = setTimeout(() => stream.cancel(), SILENCE_MS);
         }
       } catch (error) {
-        if (!AWAY.includes(error.code)) throw error;
+        if (!passes(error)) throw error;
       } finally {
         clearTimeout(watchdog);
         stream.on("error", () => {}).cancel();
       }
       await sleep(RETRY_MS);
     }
+  }
+
+  // Each key vouches for the next. Once that is followed, the old one is believed no more.
+  async #checkpoint(note) {
+    if (!openCheckpoint(note, this.verifier)) {
+      const method = this.types["gateway.v1.LedgerKeyService"].ListRotations;
+      const { rotations } = await this.#call(method, method.requestSerialize({}), new grpc.Metadata());
+      for (const { rotation } of rotations) this.verifier = successor(this.verifier, Buffer.from(rotation));
+    }
+    const checkpoint = openCheckpoint(note, this.verifier);
+    if (!checkpoint) throw new Error("the checkpoint is not signed by the ledger's key");
+    return checkpoint;
   }
 
   #call({ path, responseDeserialize }, body, metadata) {

@@ -3,14 +3,17 @@ import { createHash, createPublicKey, verify } from "node:crypto";
 
 export const sha256 = (...parts) => createHash("sha256").update(Buffer.concat(parts)).digest();
 
+const ROTATION = "errata/ledger-key/v1";
+
 export function parseVerifierKey(text) {
   const [, origin, id, key] = text.match(/^([^+]+)\+([0-9a-f]{8})\+(.+)$/);
   const x = Buffer.from(key, "base64").subarray(1).toString("base64url");
   const publicKey = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x } });
-  return { origin, id: Buffer.from(id, "hex"), publicKey };
+  return { text, origin, id: Buffer.from(id, "hex"), publicKey };
 }
 
-export function openCheckpoint(note, { origin, id, publicKey }) {
+// The lines of a note's text, or nothing if this key did not sign it.
+function signedLines(note, { origin, id, publicKey }) {
   const end = note.lastIndexOf("\n\n") + 1;
   const text = note.subarray(0, end);
   const signed = note.subarray(end + 1).toString().split("\n").some((line) => {
@@ -18,9 +21,21 @@ export function openCheckpoint(note, { origin, id, publicKey }) {
     const bytes = Buffer.from(encoded, "base64");
     return name === origin && bytes.subarray(0, 4).equals(id) && verify(null, text, publicKey, bytes.subarray(4));
   });
-  const [named, size, root] = text.toString().split("\n");
-  if (!signed || named !== origin) throw new Error("the checkpoint is not signed by the ledger's key");
-  return { size: BigInt(size), root: Buffer.from(root, "base64") };
+  return signed ? text.toString().split("\n") : [];
+}
+
+// Null unless this key signed it.
+export function openCheckpoint(note, key) {
+  const [origin, size, root] = signedLines(note, key);
+  return origin === key.origin ? { size: BigInt(size), root: Buffer.from(root, "base64") } : null;
+}
+
+// The key that a rotation hands over to, if both it and this key signed that. Otherwise this key.
+export function successor(key, rotation) {
+  const [header, from, to] = signedLines(rotation, key);
+  if (header !== ROTATION || from !== key.text) return key;
+  const next = parseVerifierKey(to);
+  return next.origin === key.origin && signedLines(rotation, next).length ? next : key;
 }
 
 export function checkInclusion(entry, index, proof, { size, root }) {

@@ -1,0 +1,1 @@
+"""The FIX session behind a drop copy."""
