@@ -1,5 +1,6 @@
 """The manual names only commands, options and pages that exist."""
 
+import json
 import re
 import shlex
 from functools import cache
@@ -10,7 +11,10 @@ import pytest
 from gateway.cli.root import load
 from gateway.cli.table import COMMANDS
 from gateway.rules.ruling import Outcome
+from gateway.rules.trade import Side
 from gateway.v1 import event_service_pb2
+from gateway.v1.ruling_pb2 import Ruling
+from gateway.wire.firm_notices import Told, statements
 from tests.support.cli import errata
 from tests.support.manual import DOCS, blocks, names_in, table_rows
 
@@ -83,3 +87,10 @@ def test_the_order_of_an_events_rpcs_names_what_the_protos_have():
     messages = [message for proto in protos for message in proto.message_types_by_name.values()]
     known = {each.name for message in messages for each in (message, *message.fields)}
     assert names_in(section) <= known | set(protos[0].services_by_name["EventService"].methods_by_name)
+
+
+def test_a_firms_receipt_has_the_documented_keys():
+    ruling = Ruling(ground="GROUND_OBVIOUS", outcome="OUTCOME_STANDS")
+    (statement,) = statements([Told(1, Side.BUYER, ruling)], bytes(32)).values()
+    documented = names_in(*(row[0] for row in table_rows("regulator/formats.md", "A firm's receipt")))
+    assert {*json.loads(statement.with_proof(b"")), *json.loads(statement.text)} == documented

@@ -14,7 +14,10 @@ def time_ticks(start: Nanos, end: Nanos, most: int = _TICKS_MAX) -> list[tuple[N
     spelling = "%H:%M:%S" if span < MINUTE else "%H:%M" if span < _DAY else "%Y-%m-%d"
     if span < _DAY and day_start(start) != day_start(end):
         spelling = f"%d %b {spelling}"
-    return [(time, f"{in_new_york(time):{spelling}}") for time in range(round_down(start, span) + span, end, span)]
+    # Once the clocks have gone back, whole days from a midnight end at 23:00.
+    slack = HOUR if span >= _DAY else 0
+    times = range(round_down(start, span) + span, end, span)
+    return [(time, f"{in_new_york(time + slack):{spelling}}") for time in times]
 
 
 def round_span(least: Nanos) -> Nanos:

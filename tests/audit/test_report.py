@@ -7,10 +7,11 @@ import pytest
 from gateway.audit.errors import AuditFailed
 from gateway.audit.report import write_report
 from gateway.errors import BadInput
-from gateway.rules.times import SECOND
+from gateway.rules.times import SECOND, parse_time
 from gateway.v1.ledger_key_pb2 import LedgerKeyRotated
 from gateway.v1.roster_pb2 import LedgerFounded
 from gateway.v1.ruling_pb2 import Ruling
+from gateway.views.axes import time_ticks
 from tests.support.audits import vkey_of
 from tests.support.busy_day import MARKUP
 from tests.support.dishonest import Operator
@@ -186,6 +187,7 @@ def test_a_quarter_has_its_appeals_agreements_and_corrections(show, quarter):
     assert "Buyer firm, in ruling" in texts(page, "#corrections tr")[1]
     assert "due, at 2015-12-01 23:59:59.999999999 EST" in page.inner_text("#findings")
     assert "UNASKED" not in page.content()
+    assert "Corrected ruling C2OX · 2015-12" in texts(page, ".finding h3")
 
 
 def test_a_firms_report_has_its_own_trades_and_its_net(show, quarter):
@@ -228,3 +230,8 @@ def test_a_firm_in_an_event(show, busy):
 def test_a_slip_is_refused_and_gives_no_clean_report(operator, tmp_path, scope, words):
     with pytest.raises(BadInput, match=words):
         write_report(operator.publish(tmp_path / "export"), operator.vkey, tmp_path / "page.html", **scope)
+
+
+def test_days_are_labelled_rightly_after_the_clocks_go_back():
+    ticks = time_ticks(parse_time("2015-10-30T09:00:00-04:00"), parse_time("2015-11-04T09:00:00-05:00"))
+    assert [label[-2:] for _, label in ticks] == ["31", "01", "02", "03", "04"]

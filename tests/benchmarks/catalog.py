@@ -3,7 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.benchmarks import appends, audits, busts, commands, desks, events, large_files, suggestions, writes
+from tests.benchmarks import (
+    appends,
+    audits,
+    busts,
+    commands,
+    daily_audits,
+    desks,
+    events,
+    large_files,
+    suggestions,
+    writes,
+)
 from tests.benchmarks.results import Line, Missing, Result
 
 
@@ -29,6 +40,7 @@ DEFAULT = {
     "busy": Benchmark(busts.busy, [busts.BUSY], 1),
     "desk": Benchmark(desks.owing, [desks.QUEUE, desks.FILES, desks.FILES_MEMORY], 3),
     "audit": Benchmark(audits.audit, [audits.TIME, audits.MEMORY], 1),
+    "daily": Benchmark(daily_audits.daily, [daily_audits.DAILY], 3),
     "review": Benchmark(commands.review, [commands.REVIEW_EVENT, commands.REVIEW_OBVIOUS], 2),
     "stream": Benchmark(large_files.stream, large_files.STREAMED, 1),
     "suggest": Benchmark(suggestions.suggest, [suggestions.SUGGEST], 1),

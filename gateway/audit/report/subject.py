@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Subquery, column, exists, func, null, select, text, tuple_
 from sqlmodel import col
 
-from gateway.audit.cases import Cases, grouped
+from gateway.audit.cases import Case, Cases, grouped
 from gateway.audit.findings import Finding
 from gateway.audit.report.chart import Chart, chart_of
 from gateway.audit.report.outcomes import Outcomes, linkage_of, outcomes_of
@@ -88,6 +88,7 @@ def subject_of(ledger: Ledger, scope: Scope) -> Subject:
     chosen = Selection(db, scope)
     named = [scope.event] if scope.event else _events_in(db, chosen, events)
     corrections = (row for row in rulings(ledger, _CORRECTIONS) if chosen.has_row(row))
+    cases = (case for case in Cases(db).read() if chosen.has_case(case, named))
     return Subject(
         scope=scope,
         chart=None if scope.event else chart_of(db, _trades(chosen.rulings, chosen.shared)),
@@ -97,7 +98,7 @@ def subject_of(ledger: Ledger, scope: Scope) -> Subject:
         agreements=_listing(filter(chosen.has_row, agreements(ledger)), lambda row: row["outcome"] or row["status"]),
         corrections=_listing(corrections, lambda row: row["outcome"]),
         linkage=linkage_of(db, chosen.rulings, ledger.now - ledger.overdue_after),
-        findings=grouped(case for case in Cases(db).read() if chosen.has_case(case, named)),
+        findings=grouped(cases if scope.event or (scope.start and scope.start == scope.end) else map(_of_month, cases)),
     )
 
 
@@ -107,6 +108,11 @@ def _events_in(db: Db, chosen: Selection, events: dict[str, Event]) -> list[str]
     holding = set(db.values(select(col(SharedTradeRow.event)).where(LIVE, chosen.shared).distinct()))
     opened = {name for name, event in events.items() if scope.has_day(iso_trade_date(event.opened_at))}
     return [name for name in events if name in holding or (name in opened and not scope.whose)]
+
+
+def _of_month(case: Case) -> Case:
+    """A year's findings, day by day, would bury the page."""
+    return case._replace(concerning=case.concerning._replace(day=case.concerning.day[:7]))
 
 
 def _listing(rows: Iterable[Mapping[str, Any]], status_of: Callable[[Mapping[str, Any]], str]) -> Listing:
