@@ -3,7 +3,7 @@ BIN := .venv/bin
 # These use no store, or name their own.
 STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install.py test_walkthrough.py \
 	$(patsubst %,cli/test_%.py,options review scan table) operations/test_moves.py store/test_paths.py \
-	advice/test_weigh.py pricing/test_suggest.py \
+	advice/test_weigh.py pricing/test_suggest.py linkage/test_fix_session.py linkage/test_quickfix.py \
 	$(patsubst %,faults/test_%.py,commits flushes kills mixed partitions postgresql silence simulation)
 
 # The longest tests, which `make test` leaves to `make test-long`.

@@ -32,10 +32,11 @@ def with_routing(warnings: Warnings, client: Client, trades: Sequence[Trade]) ->
 
 def _doubts(roster: GetRosterResponse, routed_from: str, router: str) -> Iterator[Caution]:
     enrolled = recipients_in(roster)
-    for column, name in (("routed_from", routed_from), ("router", router)):
-        if name and name not in enrolled:
-            message = f"The {column} {name} is not enrolled, so nobody will read its linkage notices until it is."
-            yield Caution(reason=f"unknown_{column}", message=message)
+    unread = "is not enrolled, so nobody will read its linkage notices until it is."
+    if routed_from not in enrolled:
+        yield Caution(reason="unknown_routed_from", message=f"The routing exchange {routed_from} {unread}")
+    if router and router not in enrolled:
+        yield Caution(reason="unknown_router", message=f"The router {router} {unread}")
     named = next((each.routers for each in roster.routers if each.exchange == routed_from), None)
     if named is not None and router in enrolled and router not in (*named, routed_from):
         yield Caution(reason="unnamed_router", message=f"{routed_from} has not named {router} as one of its routers.")

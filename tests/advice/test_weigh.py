@@ -1,5 +1,6 @@
 """Each kind of weak evidence draws its warning, and its nearest sound neighbour draws none."""
 
+import inspect
 import random
 import re
 from pathlib import Path
@@ -10,7 +11,18 @@ import pytest
 from gateway.advice.columns import Lookups, Prints
 from gateway.advice.feed import _extremes
 from gateway.advice.weigh import Scales
-from gateway.client import Capacity, Ground, Period, Quote, QuoteColumns, ReferenceTime, Trade, parse_price, parse_time
+from gateway.client import (
+    Capacity,
+    Ground,
+    Period,
+    Quote,
+    QuoteColumns,
+    ReferenceTime,
+    Trade,
+    parse_price,
+    parse_time,
+    routing,
+)
 from gateway.client.offline import review_files
 from gateway.demo.market import generate
 from gateway.demo.story import DAY
@@ -233,4 +245,5 @@ def test_the_manual_lists_each_reason():
     source = "".join(each.read_text() for each in (ROOT / "gateway" / "advice").glob("*.py"))
     listed = names_in(*(row[0] for row in table_rows("official/warnings.md", "Reasons")))
     far = re.findall(r'"(price_far_\w+)"', (ROOT / "gateway" / "pricing" / "far.py").read_text())
+    source += inspect.getsource(routing)
     assert listed == {*Reason, *far, *re.findall(r'reason="(\w+)"', source)}
