@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from enum import Enum
+from enum import StrEnum
 from functools import lru_cache
 
 from gateway.rules.prices import Price, parse_price
@@ -18,7 +18,7 @@ _EXPONENT = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,20})?[eE][+-]?[0-9]{1,2}")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
-class Mark(Enum):
+class Mark(StrEnum):
     """The decimal mark that a file's prices show, which settles what 1,250 and 1.250 mean."""
 
     POINT = "point"
@@ -29,17 +29,21 @@ class Mark(Enum):
 
 
 def mark_shown(texts: Iterable[str], otherwise: Mark) -> Mark:
-    shown = set()
-    for text in map(_bare, texts):
-        point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
-        if bool(point) != bool(comma):
-            shown.add(Mark.POINT if point else Mark.COMMA)
-    if len(shown) > 1:
+    shown = set(map(_fits, texts))
+    point, comma = (True, False) in shown, (False, True) in shown
+    if point and comma:
         return Mark.DOUBTFUL
-    return shown.pop() if shown else otherwise
+    return Mark.POINT if point else Mark.COMMA if comma else otherwise
 
 
 # A large file is read in parts, and each has the same prices.
+@lru_cache(maxsize=65_536)
+def _fits(text: str) -> tuple[bool, bool]:
+    """Whether it can be read with a decimal point, and with a decimal comma."""
+    bare = _bare(text)
+    return bool(_WITH_POINT.fullmatch(bare)), bool(_WITH_COMMA.fullmatch(bare))
+
+
 @lru_cache(maxsize=65_536)
 def read_price(text: str, mark: Mark = Mark.UNSEEN) -> Price:
     bare = _bare(text)

@@ -31,16 +31,17 @@ def coded(column: pl.Series) -> Coded[str]:
         numbers, codes = np.unique(column.to_numpy(), return_inverse=True)
         # A double holds 15 decimal digits faithfully; the rest is noise from binary arithmetic.
         return Coded(["" if np.isnan(number) else f"{number:z.15g}" for number in numbers], codes.astype(np.int32))
-    if isinstance(column.dtype, pl.Categorical):
-        categories = column.dtype.categories
-    else:
-        categories = pl.Categories.random()
-        as_codes = pl.all().cast(pl.String).cast(pl.Categorical(categories))
+    if not isinstance(column.dtype, pl.Categorical):
+        as_codes = pl.all().cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
         column = pl.LazyFrame({"cells": column}).select(as_codes).collect(engine="streaming").to_series()
-    codes = column.to_physical().fill_null(len(categories.to_series())).to_numpy()
-    # The dictionary may have entries that no row uses.
-    present = np.flatnonzero(np.bincount(codes))
-    names = categories.to_series().append(pl.Series([""])).gather(present).to_list()
+    physical = column.to_physical()
+    empty = int(physical.max() or 0) + 1  # type: ignore[arg-type]
+    codes = physical.fill_null(empty).to_numpy()
+    # A row for each code that is used. Polars would list its dictionary one call at a time.
+    rows = np.full(empty + 1, -1, np.int32)
+    rows[codes] = np.arange(len(codes), dtype=np.int32)
+    present = np.flatnonzero(rows >= 0)
+    names = column.gather(rows[present]).cast(pl.String).fill_null("").to_list()
     if len(present) and present[-1] >= len(present):
         codes = np.searchsorted(present, codes).astype(np.uint32)
-    return Coded([name.strip() for name in names], codes.view(np.int32))
+    return Coded(list(map(str.strip, names)), codes.view(np.int32))

@@ -1,11 +1,11 @@
 """Columns of bids and asks, without those that were halted or not firm."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.files.cells.amounts import read_price
+from gateway.files.cells.amounts import Mark, read_price
 from gateway.files.cells.conditions import Condition, read_conditions
 from gateway.files.cells.words import is_nothing
 from gateway.files.columns.sheet import Sheet
@@ -35,5 +35,10 @@ def market_columns(sheet: Sheet) -> tuple[Column, Column, NDArray[np.bool_]]:
 
 def price_column(sheet: Sheet, name: str) -> Column:
     """One side of the quotes, with 0 where there is none."""
-    prices = sheet.parse(name, lambda text: 0 if is_nothing(text) else read_price(text, sheet.mark), 0)
+    prices = sheet.parse(name, partial(_read_side, sheet.mark), 0)
     return np.array(prices.values, np.int64)[prices.codes]
+
+
+@lru_cache(maxsize=65_536)
+def _read_side(mark: Mark, text: str) -> int:
+    return 0 if is_nothing(text) else read_price(text, mark)
