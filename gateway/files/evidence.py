@@ -1,7 +1,9 @@
 """Trades and their quotes, from two files or from one."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import chain
 
 from gateway.files.needs import Needs
@@ -13,6 +15,8 @@ from gateway.rules.evidence import Evidence
 from gateway.rules.quotes import QuoteBook
 from gateway.rules.ruling import Ground
 from gateway.rules.terms import Period
+
+_TURN_SECONDS = 0.0002
 
 
 def read_evidence(
@@ -30,7 +34,7 @@ def read_evidence(
     if quotes is None:
         return Evidence(*read_quoted_trades(trades, options))
     spare = _quotes_read_meanwhile(trades)
-    with ThreadPoolExecutor(1) as pool:
+    with _quick_turns(), ThreadPoolExecutor(1) as pool:
         reading = pool.submit(read_trades, trades, options)
 
         def traded() -> Iterator[str]:
@@ -52,6 +56,19 @@ def read_evidence(
     book = QuoteBook(gathered(chain(ahead, parts), named(quotes), options, needs))
     warn_of_unquoted({trade.series for trade in executions}.difference(book.columns.series.dictionary), quotes, options)
     return Evidence(executions, book)
+
+
+@contextmanager
+def _quick_turns() -> Iterator[None]:
+    """After each call to polars the quotes' thread must wait for the interpreter, by default for 5 ms."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_SECONDS)
+    try:
+        yield
+    finally:
+        # Another thread may have begun first, and then has the usual one to put back.
+        if usual > 2 * _TURN_SECONDS:
+            sys.setswitchinterval(usual)
 
 
 def _quotes_read_meanwhile(trades: Files) -> int:

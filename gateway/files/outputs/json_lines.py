@@ -15,6 +15,8 @@ from gateway.rules.times import format_time, iso_trade_date
 Step = Callable[[Any], Any]
 
 _PAGE = 20_000
+# So many sources stay in the processor's cache from one column to the next.
+_CACHED = 200
 _WARNINGS = pl.List(pl.Struct({"reason": pl.String, "message": pl.String}))
 
 
@@ -32,8 +34,8 @@ def json_lines(
     with ThreadPoolExecutor(1) as pool:
         pages: deque[Future[bytes]] = deque()
         for first in range(0, len(sources), _PAGE):
-            page = sources[first : first + _PAGE]
-            frame = pl.DataFrame({name: _series(list(map(get, page)), spell) for name, (get, spell) in plan.items()})
+            columns = _gathered(sources[first : first + _PAGE], plan)
+            frame = pl.DataFrame({name: _series(columns[name], spell) for name, (_, spell) in plan.items()})
             frame = frame.with_columns(warnings=distinct.gather(codes.slice(first, _PAGE)))
             pages.append(
                 pool.submit(_lines, frame, [name for name, (_, spell) in plan.items() if spell is format_time])
@@ -41,6 +43,15 @@ def json_lines(
             if len(pages) > 1:
                 yield pages.popleft().result()
         yield from (page.result() for page in pages)
+
+
+def _gathered(page: Sequence[Any], plan: Mapping[str, tuple[Step, Step | None]]) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {name: [] for name in plan}
+    for first in range(0, len(page), _CACHED):
+        few = page[first : first + _CACHED]
+        for name, (get, _) in plan.items():
+            columns[name] += map(get, few)
+    return columns
 
 
 def _series(values: list[Any], spell: Step | None) -> pl.Series:
