@@ -107,7 +107,9 @@ def batches(trades: Sequence[Trade], quotes: QuoteColumns | None) -> Iterator[Ba
     """Trades first: they are what the gateway is likelier to refuse."""
 
     def of_trades(rows: slice) -> TradeBatch:
-        return TradeBatch(trades=[TRADE.fields(trade) for trade in trades[rows]])  # type: ignore[misc]
+        batch, part = TradeBatch(), trades[rows]
+        TRADE.encode_all(part, [batch.trades.add() for _ in part])
+        return batch
 
     def of_quotes(rows: slice) -> QuoteBatch:
         return encode_quotes(quotes.take(rows)) if quotes else QuoteBatch()

@@ -18,7 +18,7 @@ from gateway.store.prepared import Prepared
 from gateway.store.tables import CommandRow
 from gateway.v1.clock_pb2 import MendClockRequest
 from gateway.v1.command_pb2 import Command
-from gateway.wire.entries import PARTICIPANTS, SALT_BYTES, Recorded, encode_entry, open_entry, open_entry_as
+from gateway.wire.entries import PARTICIPANTS, SALT_BYTES, Recorded, encode_entries, open_entry, open_entry_as
 from gateway.workflows.law import law_of
 from gateway.workflows.mends import require_signed_since_mends
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated
@@ -46,6 +46,8 @@ class Executed:
     entry: int
     content: bytes
     records: Sequence[Recorded[Message]]
+    # The same records, serialised.
+    values: Sequence[bytes]
     is_retry: bool = False
 
 
@@ -96,7 +98,7 @@ def execute(state: State, append: Append, command: Admitted, now: Nanos, watch: 
         signature=command.signature,
         record_count=len(records),
     )
-    entries, contents = encode([Record(own, (own.caller,)), *records], entry, now)
+    entries, values, contents = encode([Record(own, (own.caller,)), *records], entry, now)
     if not inline:
         stored.keep_attachment(state.db, command.digest, command.body)
     if is_mend:
@@ -107,25 +109,28 @@ def execute(state: State, append: Append, command: Admitted, now: Nanos, watch: 
     except Exception as error:
         # Too late for a refusal: the transaction must not commit.
         raise RuntimeError(f"the records of {own.method} could not be applied") from error
-    return Executed(own.request_id, entry, contents[0], entries[1:])
+    return Executed(own.request_id, entry, contents[0], entries[1:], values[1:])
 
 
 def append_uncommanded(append: Append, records: Sequence[Message], now: Nanos, watch: ClockWatch) -> None:
     """For the ledger's founding and the rotations of its key, which no participant signs and all may read."""
     state, now = State(append.db, Memo()), _dated(append, now, watch)
     law_of(state)
-    entries, contents = encode([Record(record, (PARTICIPANTS,)) for record in records], append.size, now)
+    entries, _, contents = encode([Record(record, (PARTICIPANTS,)) for record in records], append.size, now)
     append.add(contents, now)
     apply(state, entries)
 
 
-def encode(records: Sequence[Record], first_entry: int, now: Nanos) -> tuple[list[Recorded[Message]], list[bytes]]:
+def encode(
+    records: Sequence[Record], first_entry: int, now: Nanos
+) -> tuple[list[Recorded[Message]], list[bytes], list[bytes]]:
+    """The entries, each one's record serialised, and each whole as the ledger keeps it."""
     entries = [Recorded(index, now, audience, record) for index, (record, audience) in enumerate(records, first_entry)]
-    salts = os.urandom(SALT_BYTES * len(entries))
-    contents = [encode_entry(each, salts[n * SALT_BYTES : (n + 1) * SALT_BYTES]) for n, each in enumerate(entries)]
+    values = [record.SerializeToString() for record, _ in records]
+    contents = encode_entries(entries, values, os.urandom(SALT_BYTES * len(entries)))
     if max(map(len, contents)) > ENTRY_BYTES_MAX:
         raise OverLimit("ENTRY_TOO_LARGE", f"a record would pass the limit of {ENTRY_BYTES_MAX:,} bytes")
-    return entries, contents
+    return entries, values, contents
 
 
 def apply(state: State, entries: Sequence[Recorded[Message]]) -> None:
@@ -152,4 +157,5 @@ def _first_answer(state: State, command: Admitted, entry: int) -> Executed:
     if (first.method, first.request_digest) != (command.write.method.path, command.digest):
         raise Invalid("REQUEST_ID_REUSED", f"the request id {first.request_id!r} was used for another request")
     records = [open_entry(each) for each in stored.read_range(state.db, entry + 1, entry + 1 + first.record_count)]
-    return Executed(first.request_id, entry, content, records, is_retry=True)
+    values = [each.record.SerializeToString() for each in records]
+    return Executed(first.request_id, entry, content, records, values, is_retry=True)

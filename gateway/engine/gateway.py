@@ -21,6 +21,7 @@ from gateway.rules.times import Nanos
 from gateway.store.shelf import Shelf
 from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
+from gateway.wire.codec import as_field
 from gateway.wire.known import Known
 from gateway.workflows.refusals import Refusal
 from gateway.workflows.registry import Read, Write
@@ -123,11 +124,12 @@ def _respond(write: Write, caller: Participant, receipt: Receipt, executed: Exec
     response: Any = write.method.response()
     response.receipt.CopyFrom(receipt)
     fields = {field.message_type: field for field in response.DESCRIPTOR.fields}
-    for (kind, audience), run in groupby(executed.records, lambda each: (type(each.record), each.audience)):
+    records = zip(executed.records, executed.values, strict=True)
+    for (kind, audience), run in groupby(records, lambda each: (type(each[0].record), each[0].audience)):
         if (field := fields.get(kind.DESCRIPTOR)) is not None and may_read(caller, audience):
-            place, records = getattr(response, field.name), [each.record for each in run]
-            if field.is_repeated:
-                place.extend(records)
-            else:
-                place.CopyFrom(records[-1])
+            values = [value for _, value in run]
+            if not field.is_repeated:
+                response.ClearField(field.name)
+                del values[:-1]
+            response.MergeFromString(as_field(field.number, values))
     return response

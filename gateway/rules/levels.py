@@ -71,6 +71,8 @@ WHOLE_SHARES = 2
 NULLIFYING_THE_REST = 2
 # Quotes that serve for all are fixed once another exchange has ruled on them.
 COMMON_QUOTES_FIXED = 2
+# One command rules on twice as many of an event's trades.
+LONGER_PAGES = 2
 
 # Rule 24.16(c)(3): the quote that immediately follows a trade, and for an opening Cboe's own.
 QUOTE_IMMEDIATELY_FOLLOWING = 2

@@ -1,10 +1,11 @@
 """Which trading day an instant belongs to. It is New York's date, except in Cboe's overnight session."""
 
 from datetime import date, time, timedelta
+from functools import lru_cache
 from typing import Protocol
 
 from gateway.rules.levels import NEWEST, OVERNIGHT_SESSION
-from gateway.rules.times import HOUR, Nanos, clock_time, day_start, trade_date
+from gateway.rules.times import HOUR, MINUTE, Nanos, clock_time, day_start, trade_date
 
 # These name trades, so they belong to the level and not to a rulebook.
 OVERNIGHT_EXCHANGE = "XCBO"
@@ -16,7 +17,7 @@ _DAY = timedelta(days=1)
 
 def is_evening(exchange: str, instant: Nanos) -> bool:
     """Whether it is in the part of the overnight session that comes before midnight."""
-    return exchange == OVERNIGHT_EXCHANGE and instant >= clock_time(trade_date(instant), OVERNIGHT_OPENS)
+    return exchange == OVERNIGHT_EXCHANGE and instant >= _evening_of_hour(instant // HOUR)
 
 
 def session_date(exchange: str, instant: Nanos, level: int = NEWEST) -> date:
@@ -27,11 +28,21 @@ def session_date(exchange: str, instant: Nanos, level: int = NEWEST) -> date:
 
 def session_start(exchange: str, instant: Nanos, level: int = NEWEST) -> Nanos:
     """The earliest time of a quote that can still stand at this instant."""
+    return _session_of_minute(exchange, instant - instant % MINUTE, level)
+
+
+@lru_cache(maxsize=4096)
+def _session_of_minute(exchange: str, minute: Nanos, level: int) -> Nanos:
     if level >= OVERNIGHT_SESSION and exchange == OVERNIGHT_EXCHANGE:
-        day = session_date(exchange, instant, level)
-        if instant < clock_time(day, REGULAR_OPEN):
+        day = session_date(exchange, minute, level)
+        if minute < clock_time(day, REGULAR_OPEN):
             return clock_time(day - _DAY, OVERNIGHT_OPENS)
-    return day_start(instant)
+    return day_start(minute)
+
+
+@lru_cache(maxsize=4096)
+def _evening_of_hour(hours: int) -> Nanos:
+    return clock_time(trade_date(hours * HOUR), OVERNIGHT_OPENS)
 
 
 class Dated(Protocol):

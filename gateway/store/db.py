@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
-from itertools import chain
-from operator import itemgetter
+from itertools import chain, repeat
+from operator import attrgetter, itemgetter
 from typing import Any, TypeAlias, TypeVar
 
 from sqlalchemy import BigInteger, Connection, Dialect, Executable, Integer, Table
@@ -41,6 +41,11 @@ def _in_order(model: type[SQLModel]) -> Callable[[Row], tuple[Any, ...]]:
 def copied(record: object, names: str) -> dict[str, Any]:
     """The part of a row that a record has under the same names."""
     return {name: getattr(record, name) for name in names.split()}
+
+
+def columns_of(records: Sequence[object], names: str) -> dict[str, list[Any]]:
+    """As `copied`, for `insert_columns`."""
+    return {name: list(map(attrgetter(name), records)) for name in names.split()}
 
 
 def in_parts(values: Sequence[T]) -> Iterator[list[T]]:
@@ -91,6 +96,13 @@ class Db:
         """Each row names every column. With `replace`, no two have one key."""
         self.insert_into(table_of(model), list(map(_in_order(model), rows)), replace=replace)
 
+    def insert_columns(self, model: type[SQLModel], **columns: Any) -> None:
+        """For many rows. Each column is a list, or else one value for every row."""
+        table, count = table_of(model), max(len(each) for each in columns.values() if type(each) is list)
+        ordered = (columns[name] for name in table.columns.keys())  # noqa: SIM118
+        cells = (each if type(each) is list else repeat(each, count) for each in ordered)
+        self.insert_into(table, list(zip(*cells, strict=True)))
+
     def insert_into(self, table: Table, rows: Sequence[tuple[Any, ...]], *, replace: bool = False) -> None:
         if len(rows) >= _COPY_ROWS_MIN and self._dialect.name == "postgresql" and not replace:
             self._copy(table, rows)
@@ -122,7 +134,9 @@ def _copy(table: Table, dialect: Dialect) -> tuple[str, list[str]]:
 def _insert(table: Table, paramstyle: str, count: int, replace: bool) -> str:
     names = [f'"{column.name}"' for column in table.columns]
     marks = ", ".join(["?" if paramstyle == "qmark" else "%s"] * len(names))
-    statement = f'INSERT INTO "{table.name}" ({", ".join(names)}) VALUES {", ".join([f"({marks})"] * count)}'
+    # A failure ends the transaction, so SQLite is spared a journal by which to undo the one statement.
+    verb = "INSERT OR FAIL" if paramstyle == "qmark" else "INSERT"
+    statement = f'{verb} INTO "{table.name}" ({", ".join(names)}) VALUES {", ".join([f"({marks})"] * count)}'
     if not replace:
         return statement
     key = [f'"{column.name}"' for column in table.primary_key]

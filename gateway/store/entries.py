@@ -7,7 +7,7 @@ from google.protobuf.message import Message
 from sqlalchemy import bindparam, func
 from sqlmodel import col, select
 
-from gateway.store.db import Db, in_parts
+from gateway.store.db import Db, in_parts, table_of
 from gateway.store.prepared import Prepared
 from gateway.store.tables import AttachmentRow, AudienceRow, EntryRow
 from gateway.v1.command_pb2 import Command
@@ -56,7 +56,7 @@ def read_request(db: Db, command: Command) -> bytes:
 
 
 def keep_entries(db: Db, first: int, contents: Sequence[bytes]) -> None:
-    db.insert(EntryRow, [dict(entry=entry, content=content) for entry, content in enumerate(contents, first)])
+    db.insert_into(table_of(EntryRow), list(enumerate(contents, first)))
 
 
 def keep_attachment(db: Db, digest: bytes, content: bytes) -> None:

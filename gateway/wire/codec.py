@@ -1,6 +1,11 @@
 """Carries a flat NamedTuple of the rule's to and from the message whose fields have the same names."""
 
+from collections import deque
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
+from functools import lru_cache
+from itertools import compress, repeat
+from operator import attrgetter, ne
 from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_type_hints
 
 from google.protobuf.descriptor import EnumDescriptor
@@ -11,6 +16,23 @@ M = TypeVar("M", bound=Message)
 E = TypeVar("E", bound=StrEnum)
 
 _REQUIRED = object()
+
+
+@lru_cache(maxsize=4096)
+def field_head(number: int, length: int) -> bytes:
+    """What comes before a nested message or packed column of this length, on the wire."""
+    head = bytearray()
+    for value in (number << 3 | 2, length):
+        while value > 0x7F:
+            head.append(value & 0x7F | 0x80)
+            value >>= 7
+        head.append(value)
+    return bytes(head)
+
+
+def as_field(number: int, values: Iterable[bytes]) -> bytes:
+    """Serialised messages, as the repeated field of that number."""
+    return b"".join([field_head(number, len(value)) + value for value in values])
 
 
 class EnumCodec(Generic[E]):
@@ -72,3 +94,34 @@ class Codec(Generic[T, M]):
             if values[place] is _REQUIRED:
                 raise ValueError(f"{self._fields[place][0]} is required")
         return self._kind._make(values)
+
+    def encode_all(self, values: Sequence[T], messages: Sequence[M]) -> None:
+        """Fills an empty message for each value. It goes by columns, of which most are empty and cost nothing."""
+        for (name, default, enum), column in zip(self._fields, zip(*values, strict=True), strict=bool(values)):
+            if column.count(default) < len(column):
+                given = list(map(ne, column, repeat(default)))
+                cells = compress(column, given)
+                targets = compress(messages, given)
+                deque(map(setattr, targets, repeat(name), cells if enum is None else map(enum.encode, cells)), 0)
+
+    def decode_all(self, messages: Sequence[M], contents: Iterable[bytes]) -> list[T]:
+        """As `decode` for each, by columns. Their `contents`, read as one message, show which fields are used."""
+        used = {field for field, _ in self._message.FromString(b"".join(contents)).ListFields()}
+        columns: list[Iterable[object]] = []
+        for field, (place, enum) in self._places.items():
+            name, blank = field.name, self._blank[place]
+            if field not in used and blank is not _REQUIRED:
+                columns.append(repeat(blank, len(messages)))
+                continue
+            column: list[Any]
+            if field.has_presence:
+                column = [getattr(each, name) if each.HasField(name) else blank for each in messages]
+            else:
+                column = list(map(attrgetter(name), messages))
+            if enum is not None:
+                if blank is _REQUIRED and 0 in column:
+                    raise ValueError(f"{name} is required")
+                members = {number: enum.decode(number) if number else blank for number in set(column)}
+                column = list(map(members.__getitem__, column))
+            columns.append(column)
+        return list(map(tuple.__new__, repeat(self._kind), zip(*columns, strict=True)))  # type: ignore[arg-type]

@@ -33,7 +33,8 @@ def cash_change(trade: Trade, side: Side, effect: Effect) -> Money:
 
 
 def duties_of(owing: Ruling | Owed) -> list[Duty.ValueType]:
-    return [*owing.duties, *owing.later_duties]
+    # Slices are quicker than iterating.
+    return owing.duties[:] + owing.later_duties[:]
 
 
 def duty_done(done: DutyDone) -> Duty.ValueType:

@@ -1,5 +1,6 @@
 """Ledger entries, opened."""
 
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
@@ -33,23 +34,32 @@ class Recorded(NamedTuple, Generic[M]):
 
 
 def encode_entry(recorded: Recorded[Message], salt: bytes) -> bytes:
-    # Setting fields is quicker than passing them to the constructor.
-    entry, record = Entry(), recorded.record
-    entry.index, entry.time, entry.salt = recorded.entry, recorded.time, salt
-    entry.audience.extend(recorded.audience)
-    packed = entry.record
-    packed.type_url, packed.value = type_url(record.DESCRIPTOR.full_name), record.SerializeToString()
-    return entry.SerializeToString()
+    return encode_entries([recorded], [recorded.record.SerializeToString()], salt)[0]
+
+
+def encode_entries(entries: Iterable[Recorded[Message]], records: Iterable[bytes], salts: bytes) -> list[bytes]:
+    """`records` are theirs, serialised. One message serves a run of like entries, which is far quicker."""
+    contents, like, start = [], None, 0
+    for (index, time, audience, record), value in zip(entries, records, strict=True):
+        if (time, audience, type(record)) != like:
+            like, entry = (time, audience, type(record)), Entry(time=time, audience=audience)
+            packed = entry.record
+            packed.type_url = type_url(record.DESCRIPTOR.full_name)
+        entry.index, entry.salt, packed.value = index, salts[start : (start := start + SALT_BYTES)], value
+        contents.append(entry.SerializeToString())
+    return contents
 
 
 def open_entry(data: bytes) -> Recorded[Message]:
     """Raises ValueError if it is not an entry, or holds a record that this version does not know."""
     try:
         entry = Entry.FromString(data)
-        record = record_type(entry.record.type_url).FromString(entry.record.value)
+        packed = entry.record
+        record = record_type(packed.type_url).FromString(packed.value)
     except DecodeError as error:
         raise ValueError(f"it is not a ledger entry: {error}") from None
-    return Recorded(entry.index, entry.time, tuple(entry.audience), record)
+    # A slice is quicker than iterating.
+    return Recorded(entry.index, entry.time, tuple(entry.audience[:]), record)
 
 
 def open_any_entry(data: bytes) -> Recorded[Message]:

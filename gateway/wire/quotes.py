@@ -10,6 +10,7 @@ from gateway.rules.prices import PRICE_MAX
 from gateway.rules.quotes import Column, Names, QuoteColumns
 from gateway.rules.times import TIME_MAX, TIME_MIN
 from gateway.v1 import trade_pb2
+from gateway.wire.codec import field_head
 from gateway.wire.values import check_mic, check_series, check_text
 
 FIRM_LENGTH_MAX = 64
@@ -86,7 +87,7 @@ def _encode_names(names: Names, message: trade_pb2.Names) -> None:
 
 
 def _field(number: int, payload: bytes) -> bytes:
-    return _varints(np.array([number << 3 | 2, len(payload)])) + payload
+    return field_head(number, len(payload)) + payload
 
 
 def _varints(values: NDArray[np.int64]) -> bytes:

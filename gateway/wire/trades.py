@@ -1,5 +1,6 @@
 """Trades and rulings on the wire."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from gateway.rules.checks import check_trade
@@ -9,7 +10,8 @@ from gateway.rules.sessions import dated_at
 from gateway.rules.times import iso_trade_date
 from gateway.rules.trade import Side, Trade
 from gateway.v1 import ground_pb2, ruling_pb2, trade_pb2
-from gateway.wire.codec import Codec, EnumCodec
+from gateway.v1.event_service_pb2 import RuleTradesResponse
+from gateway.wire.codec import Codec, EnumCodec, as_field, field_head
 from gateway.wire.values import check_name
 
 TRADE = Codec(Trade, trade_pb2.Trade)
@@ -29,21 +31,36 @@ def decode_quote(message: trade_pb2.Quote) -> Quote:
 
 def encode_ruling(ruling: Ruling, trade: trade_pb2.Trade, **more: Any) -> ruling_pb2.Ruling:
     """`trade` is the trade as it was sent; `more` fills the fields that the rule does not."""
-    return ruling_pb2.Ruling(
-        trade=trade,
-        ground=GROUND.encode(ruling.ground),
-        outcome=OUTCOME.encode(ruling.outcome),
-        paragraph=ruling.paragraph,
-        explanation=ruling.explanation,
-        rulebook=ruling.rulebook,
-        affected_quantity=ruling.affected_quantity,
-        theoretical_price=ruling.theoretical_price,
-        adjusted_price=ruling.adjusted_price,
-        fee=ruling.fee,
-        lookup_time=ruling.lookup_time,
-        quote=None if ruling.quote is None else encode_quote(ruling.quote),
-        **more,
-    )
+    return fill_ruling(ruling_pb2.Ruling(trade=trade, **more), ruling)
+
+
+def fill_ruling(message: ruling_pb2.Ruling, ruling: Ruling) -> ruling_pb2.Ruling:
+    """Sets the fields that the rule gives, but for the trade. That is far quicker than the message's constructor."""
+    _, ground, outcome, paragraph, explanation, rulebook, affected, theoretical, adjusted, fee, time, quote, _ = ruling
+    message.ground, message.outcome = GROUND.encode(ground), OUTCOME.encode(outcome)
+    message.paragraph, message.explanation, message.rulebook = paragraph, explanation, rulebook
+    message.affected_quantity = affected
+    if theoretical is not None:
+        message.theoretical_price = theoretical
+    if adjusted is not None:
+        message.adjusted_price = adjusted
+    if fee is not None:
+        message.fee = fee
+    if time is not None:
+        message.lookup_time = time
+    if quote is not None:
+        # Not the firms, which other exchanges may not see.
+        shown = message.quote
+        shown.time, shown.bid, shown.ask, shown.exchange = quote[:4]
+    return message
+
+
+def blank_rulings(contents: Iterable[bytes], **shared: Any) -> list[ruling_pb2.Ruling]:
+    """One for each serialised trade, with the fields that all share."""
+    rest, number = ruling_pb2.Ruling(**shared).SerializeToString(), ruling_pb2.Ruling.TRADE_FIELD_NUMBER
+    rulings = [field_head(number, len(each)) + each + rest for each in contents]
+    # Parsed as one list, they share their memory, which is several times quicker.
+    return RuleTradesResponse.FromString(as_field(RuleTradesResponse.RULINGS_FIELD_NUMBER, rulings)).rulings[:]
 
 
 def decode_ruling(message: ruling_pb2.Ruling) -> Ruling:
@@ -76,6 +93,10 @@ def name_of(trade: Trade | trade_pb2.Trade) -> TradeName:
     return TradeName(trade.trade_id, iso_trade_date(dated_at(trade)))
 
 
+def trade_dates(trades: Iterable[Trade | trade_pb2.Trade]) -> list[str]:
+    return list(map(iso_trade_date, map(dated_at, trades)))
+
+
 def trade_columns(trade: trade_pb2.Trade) -> dict[str, Any]:
     """Those that name a trade in a table."""
     return {"exchange": trade.exchange, "trade_id": trade.trade_id, "trade_date": iso_trade_date(dated_at(trade))}
@@ -86,9 +107,8 @@ def order_of(leg: Trade | trade_pb2.Trade) -> tuple[str, str]:
     return leg.complex_id, name_of(leg).trade_date
 
 
-def accept_trade(message: trade_pb2.Trade) -> Trade:
+def accept_trade(trade: Trade) -> Trade:
     """For a trade that arrives in a request. Raises ValueError unless it is fit to be recorded."""
-    trade = TRADE.decode(message)
     check_trade(trade)
     if trade.router:
         check_name("router", trade.router)

@@ -1,6 +1,7 @@
 """Taking in an exchange's own trades, at the desk or in an event: their checks, and their names in the ledger."""
 
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 from sqlmodel import col, select
 
@@ -12,7 +13,7 @@ from gateway.rules.trade import Trade
 from gateway.store.db import in_parts
 from gateway.v1 import trade_pb2
 from gateway.v1.desk_pb2 import ClaimState
-from gateway.wire.trades import TradeName, accept_trade, name_of
+from gateway.wire.trades import TRADE, accept_trade, trade_dates
 from gateway.workflows.checks import require_past, spell
 from gateway.workflows.law import law_of, level_began, require_level
 from gateway.workflows.refusals import Denied, Invalid
@@ -38,9 +39,14 @@ def accept_trades(
     state: State, exchange: str, messages: Sequence[trade_pb2.Trade], rulebook_of: Callable[[Trade], Rulebook]
 ) -> list[Trade]:
     trades = []
-    for message in messages:
+    try:
+        decoded = TRADE.decode_all(messages, (message.SerializeToString() for message in messages))
+    except ValueError:
+        # One at a time, they show which is the first at fault.
+        decoded = []
+    for message, known in zip_longest(messages, decoded):
         try:
-            trade = accept_trade(message)
+            trade = accept_trade(known or TRADE.decode(message))
             if trade.exchange != exchange:
                 why = f"trade {trade.trade_id!r} was executed on {trade.exchange}, and {exchange} gives only its own"
                 raise Denied("NOT_YOUR_TRADE", why)
@@ -53,12 +59,15 @@ def accept_trades(
         if trade.next_day:
             require_level(state, OVERNIGHT_SESSION, "one trade date for the overnight session")
         trades.append(trade)
-    named: dict[TradeName, Trade] = {}
-    for trade, next_day in zip(trades, named_by_next_day(state, trades), strict=True):
-        dated = trade if trade.next_day == next_day else trade._replace(next_day=next_day)
-        if named.setdefault(name := name_of(dated), dated) is not dated:
-            raise Invalid("REPEATED_TRADE", f"trade {name.trade_id!r} of {name.trade_date} is in the request twice")
-    return list(named.values())
+    dated = [
+        trade if trade.next_day == next_day else trade._replace(next_day=next_day)
+        for trade, next_day in zip(trades, named_by_next_day(state, trades), strict=True)
+    ]
+    named: dict[tuple[str, str], Trade] = {}
+    for trade, day in zip(dated, trade_dates(dated), strict=True):
+        if named.setdefault((trade.trade_id, day), trade) is not trade:
+            raise Invalid("REPEATED_TRADE", f"trade {trade.trade_id!r} of {day} is in the request twice")
+    return dated
 
 
 def named_by_next_day(state: State, trades: Sequence[Trade | trade_pb2.Trade]) -> list[bool]:

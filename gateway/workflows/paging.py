@@ -14,7 +14,7 @@ PAGE_BYTES = 2 * 2**20
 
 # These say which rulings one command records, so unlike those above they change only with the ledger's level.
 # A bust waits for the page that the writer has in hand.
-TRADES_RULED_AT_ONCE = 500
+TRADES_RULED_AT_ONCE, TRADES_RULED_AT_LEVEL_1 = 1000, 500
 CLAIMS_RULED_AT_ONCE = 1000
 RULED_BYTES = 2 * 2**20
 # A generous allowance for what a ruling adds to its trade.

@@ -1,6 +1,7 @@
 """Recorded rulings, from whatever source. A trade has one standing ruling at most."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Index, bindparam, text, true, update
@@ -11,7 +12,7 @@ from gateway.rules.books.provisions import ComplexOrders
 from gateway.rules.levels import STOCK_LEG_DUTY
 from gateway.rules.procedure.standing import parties_disclosed
 from gateway.rules.series import root_of
-from gateway.store.db import Row, in_parts, int64
+from gateway.store.db import columns_of, in_parts, int64
 from gateway.store.entries import read_records
 from gateway.store.prepared import Prepared
 from gateway.v1.ground_pb2 import GROUND_OWN_MOTION
@@ -19,7 +20,7 @@ from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, SOURCE_PANEL, Duty, Ruling
 from gateway.v1.trade_pb2 import Side
 from gateway.wire.effects import CHANGES, DETERMINATIONS, duties_of, effect_of, set_duties
 from gateway.wire.entries import Recorded
-from gateway.wire.trades import TradeName, decode_ruling, order_of, trade_columns
+from gateway.wire.trades import TradeName, decode_ruling, order_of, trade_dates
 from gateway.workflows.law import law_of
 from gateway.workflows.linkage.answers import answers_for
 from gateway.workflows.linkage.notices import notices_for
@@ -27,6 +28,7 @@ from gateway.workflows.registry import applies
 from gateway.workflows.state import Record, State
 
 _NOTIFY = {Side.SIDE_BUYER: Duty.DUTY_NOTIFY_BUYER, Side.SIDE_SELLER: Duty.DUTY_NOTIFY_SELLER}
+_NOTIFY_BOTH = tuple(_NOTIFY.values())
 # The details of a trade on which no outcome turns.
 FIRMS = {"buyer_firm", "seller_firm"}
 NAMES = {
@@ -124,7 +126,7 @@ def record_rulings(state: State, first_entry: int, rulings: Sequence[Ruling]) ->
         if ruling.trade.stock_option and _leaves_stock_leg(ruling, law) and order_of(ruling.trade) not in stock_legs:
             stock_legs.add(order_of(ruling.trade))
             set_duties(ruling, [Duty.DUTY_NULLIFY_STOCK_LEG])
-    placed = [(entry, ruling) for entry, ruling in enumerate(rulings, first_entry) if not ruling.correction.voids]
+    placed = [(entry, ruling) for entry, ruling in enumerate(rulings, first_entry) if not _voids(ruling)]
     records = [Record(ruling, (ruling.trade.exchange,)) for ruling in rulings]
     return records + notices_for(state, placed, first_entry + len(rulings)) + answers_for(state, placed)
 
@@ -135,10 +137,27 @@ def duty_bits(duties: Iterable[int]) -> int:
 
 @applies(Ruling)
 def apply_rulings(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
-    superseded = [entry.record.supersedes for entry in entries if entry.record.HasField("supersedes")]
+    rulings = [entry.record for entry in entries]
+    superseded = [ruling.supersedes for ruling in rulings if ruling.HasField("supersedes")]
     for part in in_parts(superseded):
         state.db.run(update(RulingRow).where(col(RulingRow.entry).in_(part)).values(standing=False))
-    state.db.insert(RulingRow, [_row(entry.entry, entry.record) for entry in entries])
+    trades = [ruling.trade for ruling in rulings]
+    columns = columns_of(trades, "exchange trade_id series buyer_firm seller_firm")
+    state.db.insert_columns(
+        RulingRow,
+        **columns,
+        **columns_of(rulings, "event ground outcome"),
+        entry=[entry.entry for entry in entries],
+        trade_date=trade_dates(trades),
+        standing=[_stands(ruling) and not _voids(ruling) for ruling in rulings],
+        root=list(map(root_of, columns["series"])),
+        executed_at=[trade.time for trade in trades],
+        by_panel=[ruling.source == SOURCE_PANEL for ruling in rulings],
+        upheld=False,
+        owed=[_owed(*duties_of(ruling)) for ruling in rulings],
+        buyer_notified_at=None,
+        seller_notified_at=None,
+    )
 
 
 def _duties(ruling: Ruling, law: Law) -> list[Duty.ValueType]:
@@ -149,8 +168,8 @@ def _duties(ruling: Ruling, law: Law) -> list[Duty.ValueType]:
     if not changes and ruling.ground == GROUND_OWN_MOTION and ruling.source != SOURCE_PANEL:
         # Nobody asked, and nothing changed.
         return []
-    duties = [*_NOTIFY.values(), *(_CORRECT if changes else ())]
-    if changes and (mended := set(ruling.correction.mended)) and mended <= NAMES:
+    duties = [*_NOTIFY_BOTH, *_CORRECT] if changes else [*_NOTIFY_BOTH]
+    if changes and ruling.HasField("correction") and set() < set(ruling.correction.mended) <= NAMES:
         # The tape names nobody.
         duties.remove(Duty.DUTY_CORRECT_TAPE)
     if changes and not ruling.event and parties_disclosed(decode_ruling(ruling), law):
@@ -172,15 +191,10 @@ def _stands(ruling: Ruling) -> bool:
     return ruling.outcome in DETERMINATIONS or bool(ruling.event)
 
 
-def _row(entry: int, ruling: Ruling) -> Row:
-    trade = ruling.trade
-    row = dict(trade_columns(trade), entry=entry, event=ruling.event, ground=ruling.ground, outcome=ruling.outcome)
-    row.update(
-        series=trade.series,
-        root=root_of(trade.series),
-        executed_at=trade.time,
-    )
-    row.update(standing=_stands(ruling) and not ruling.correction.voids)
-    row.update(buyer_firm=trade.buyer_firm, seller_firm=trade.seller_firm, by_panel=ruling.source == SOURCE_PANEL)
-    row.update(upheld=False, owed=duty_bits(duties_of(ruling)), buyer_notified_at=None, seller_notified_at=None)
-    return row
+def _voids(ruling: Ruling) -> bool:
+    return ruling.HasField("correction") and ruling.correction.voids
+
+
+@lru_cache(maxsize=256)
+def _owed(*duties: int) -> int:
+    return duty_bits(duties)

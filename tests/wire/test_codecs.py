@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.rules.prices import PRICE_MAX
@@ -50,6 +50,30 @@ def test_a_capacity_is_never_assumed(capacity, cause):
     message.buyer_capacity = capacity
     with pytest.raises(ValueError, match=cause):
         TRADE.decode(message)
+    with pytest.raises(ValueError, match=cause):
+        TRADE.decode_all([TRADE.encode(trade("ARCO")), message], [message.SerializeToString()])
+
+
+def values_of(field):
+    if field.enum_type is not None:
+        return st.sampled_from([each.number for each in field.enum_type.values[1:]])
+    return {str: st.sampled_from(["", "é"]), bool: st.booleans(), int: st.sampled_from([0, 1, 100])}[
+        type(field.default_value)
+    ]
+
+
+any_fields = {field.name: values_of(field) for field in trade_pb2.Trade.DESCRIPTOR.fields}
+capacities = {name: any_fields.pop(name) for name in ("buyer_capacity", "seller_capacity")}
+
+
+@settings(max_examples=30, deadline=None)
+@given(st.lists(st.fixed_dictionaries(capacities, optional=any_fields), max_size=4))
+def test_trades_cross_the_wire_by_columns_as_they_do_one_at_a_time(rows):
+    messages = [trade_pb2.Trade(**row) for row in rows]
+    trades = TRADE.decode_all(messages, [each.SerializeToString() for each in messages])
+    assert repr(trades) == repr([TRADE.decode(each) for each in messages])
+    TRADE.encode_all(trades, again := [trade_pb2.Trade() for _ in trades])
+    assert again == [TRADE.encode(each) for each in trades]
 
 
 def test_the_digest_of_terms_ignores_order_and_nothing_else():

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from operator import attrgetter
+from typing import Any, TypeAlias
 
-from sqlalchemy import ColumnElement, bindparam, select, update
+from sqlalchemy import bindparam, select, true, update
+from sqlalchemy.orm import aliased
 from sqlmodel import col
 
 from gateway.rules.levels import WHOLE_SHARES
 from gateway.store.db import in_parts
+from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1 import trade_pb2
@@ -31,8 +34,24 @@ from gateway.workflows.registry import applies, decides
 from gateway.workflows.state import Call, Record, State
 from gateway.workflows.tables.events import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 
+# Rows of `_ROWS`, by their first two columns.
+_ByName: TypeAlias = dict[tuple[str, str], Any]
+
 _ID, _DATE = col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date)
 _ROWS = select(_ID, _DATE, POSITION, col(SharedTradeRow.content), *FIGURES)
+_IN_BATCH = POSITION.between(bindparam("first"), bindparam("last"))
+_STAGED = Prepared(_ROWS.where(_IN_BATCH).order_by(POSITION))
+_LIVE_BY_ID = Prepared(
+    _ROWS.where(shared_by(bindparam("event"), bindparam("exchange")), _ID.in_(bindparam("ids", expanding=True)))
+)
+_TWIN = aliased(SharedTradeRow)
+# For each trade of a batch, the position of the live one that has its name.
+_LIVE_TWINS = select(
+    select(col(_TWIN.position))
+    .where(col(_TWIN.live) == true())
+    .where(*(getattr(_TWIN, n) == getattr(SharedTradeRow, n) for n in ("exchange", "trade_id", "trade_date", "event")))
+    .scalar_subquery()
+).where(_IN_BATCH)
 
 
 @decides(api.DeclineEventRequest, Role.ROLE_EXCHANGE)
@@ -61,7 +80,7 @@ def seal_share(state: State, call: Call, request: api.SealShareRequest) -> list[
         _require_same_days(change, staged)
     if change.added:
         # The batch may be from before uploads were checked for it.
-        require_executed(state, call, max(change.added, key=lambda row: row.time))
+        require_executed(state, call, max(change.added, key=attrgetter("time")))
     before = _sealed_quotes(batches)
     after = _quotes_after(batches, request)
     if not change.added and not change.removed and after == before and change.position.answered:
@@ -175,27 +194,28 @@ def _quotes_after(batches: dict[str, Any], seal: api.SealShareRequest | pb.Share
     return list(dict.fromkeys([*kept, *(batch_id for batch_id in seal.batch_ids if batches[batch_id].quotes)]))
 
 
-def _in_batch(batch: Any) -> ColumnElement[bool]:
-    return POSITION.between(batch.command * POSITIONS_PER_BATCH, batch.command * POSITIONS_PER_BATCH + batch.trades - 1)
+def _span(batch: Any) -> dict[str, int]:
+    """The parameters of `_IN_BATCH`."""
+    first = batch.command * POSITIONS_PER_BATCH
+    return {"first": first, "last": first + batch.trades - 1}
 
 
-def _staged_trades(state: State, batches: Sequence[Any]) -> dict[TradeName, Any]:
-    staged: dict[TradeName, Any] = {}
+def _staged_trades(state: State, batches: Sequence[Any]) -> _ByName:
+    staged: _ByName = {}
     for batch in (batch for batch in batches if batch.trades):
-        for row in state.db.rows(_ROWS.where(_in_batch(batch)).order_by(POSITION)):
-            if _differences(staged.setdefault(TradeName(row.trade_id, row.trade_date), row), row):
+        for row in state.db.rows(_STAGED, **_span(batch)):
+            if (first := staged.setdefault(row[:2], row)) is not row and _differences(first, row):
                 raise Invalid("REPEATED_TRADE", f"{_spell(row)} is in two of the batches, and they differ")
     return staged
 
 
-def _live_trades(state: State, event_id: str, exchange: str, ids: Sequence[str]) -> dict[TradeName, Any]:
-    query = _ROWS.where(shared_by(event_id, exchange), _ID.in_(bindparam("ids", expanding=True)))
-    rows = (row for part in in_parts(ids) for row in state.db.rows(query, ids=part))
-    return {TradeName(row.trade_id, row.trade_date): row for row in rows}
+def _live_trades(state: State, event_id: str, exchange: str, ids: Sequence[str]) -> _ByName:
+    parts = (state.db.rows(_LIVE_BY_ID, event=event_id, exchange=exchange, ids=part) for part in in_parts(ids))
+    return {row[:2]: row for rows in parts for row in rows}
 
 
-def _compare_with_live(change: EventChange, staged: dict[TradeName, Any], correct: bool) -> None:
-    ids = [name.trade_id for name in staged] if is_affected(change.position) else []
+def _compare_with_live(change: EventChange, staged: _ByName, correct: bool) -> None:
+    ids = [trade_id for trade_id, _ in staged] if is_affected(change.position) else []
     live = _live_trades(change.state, change.id, change.exchange, ids)
     added, removed = [], []
     for name, row in staged.items():
@@ -211,7 +231,7 @@ def _compare_with_live(change: EventChange, staged: dict[TradeName, Any], correc
     change.added, change.removed = added, removed
 
 
-def _left_out(change: EventChange, staged: dict[TradeName, Any]) -> list[Any]:
+def _left_out(change: EventChange, staged: _ByName) -> list[Any]:
     """The live trades that a replacement lacks."""
     require_level(change.state, WHOLE_SHARES, "replacing a share's trades")
     if not staged:
@@ -223,9 +243,9 @@ def _left_out(change: EventChange, staged: dict[TradeName, Any]) -> list[Any]:
     return [row for row in rows if TradeName(row.trade_id, row.trade_date) not in staged]
 
 
-def _require_same_days(change: EventChange, staged: dict[TradeName, Any]) -> None:
+def _require_same_days(change: EventChange, staged: _ByName) -> None:
     """The right day's file corrects nothing in the wrong day's, and would be counted beside it."""
-    days = {name.trade_date for name in staged}
+    days = {day for _, day in staged}
     earlier = set(change.state.db.values(select(_DATE).where(shared_by(change.id, change.exchange)).distinct()))
     if days and earlier and not days & earlier:
         why = (
@@ -269,10 +289,9 @@ def _the_trade(change: EventChange, rows: Sequence[Any], name: trade_pb2.TradeNa
 
 def _make_live(state: State, seal: pb.ShareSealed, batch: Any) -> None:
     """A twin that is live already gives way, whether or not it differs."""
-    if state.db.first(select(POSITION).where(shared_by(seal.event, seal.exchange)).limit(1)):
-        names = [TradeName(*row) for row in state.db.rows(select(_ID, _DATE).where(_in_batch(batch)))]
-        _retire(state, seal.event, seal.exchange, names)
-    state.db.run(update(SharedTradeRow).where(_in_batch(batch)).values(live=True, official=seal.official))
+    trades, span = update(SharedTradeRow), _span(batch)
+    state.db.run(trades.where(POSITION.in_(_LIVE_TWINS.correlate(None))).values(live=False), **span)
+    state.db.run(trades.where(_IN_BATCH).values(live=True, official=seal.official), **span)
 
 
 def _retire(state: State, event_id: str, exchange: str, names: Sequence[TradeName]) -> None:
@@ -282,7 +301,7 @@ def _retire(state: State, event_id: str, exchange: str, names: Sequence[TradeNam
 
 
 def _differences(first: Any, second: Any) -> list[str]:
-    if first is second or first.content == second.content:
+    if first.content == second.content:
         return []
     old, new = (TRADE.decode(trade_pb2.Trade.FromString(row.content)) for row in (first, second))
     return [field for field, before, after in zip(old._fields, old, new, strict=True) if before != after]

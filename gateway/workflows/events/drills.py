@@ -1,13 +1,13 @@
 """Drills: events opened as practice. Their rulings are kept apart from real ones, bind no trade and owe no notice."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from sqlalchemy import bindparam
 from sqlmodel import col, select
 
 from gateway.rules.books.law import Law
 from gateway.rules.books.rulebook import NoRuleInForce, Rulebook, no_events
-from gateway.rules.times import trade_date
+from gateway.rules.times import MINUTE, trade_date
 from gateway.rules.trade import Trade
 from gateway.store.db import in_parts
 from gateway.store.entries import read_records
@@ -43,8 +43,19 @@ def check_pin(law: Law, drill: bool, rulebook: str) -> None:
         raise Invalid("NO_RULE_IN_FORCE", str(error)) from None
 
 
-def rulebook_in(law: Law, event: Event, trade: Trade) -> Rulebook:
-    """Raises NoRuleInForce. For a date with no events, a drill takes the rule of the day on which it was opened."""
+def rulebooks_in(law: Law, event: Event) -> Callable[[Trade], Rulebook]:
+    """Gives a trade's rulebook, or raises NoRuleInForce. It looks once for each minute: no day begins within one."""
+    found: dict[Hashable, Rulebook] = {}
+
+    def rulebook_of(trade: Trade) -> Rulebook:
+        key = trade.exchange, trade.time // MINUTE, trade.class_kind
+        return found.get(key) or found.setdefault(key, _rulebook_in(law, event, trade))
+
+    return rulebook_of
+
+
+def _rulebook_in(law: Law, event: Event, trade: Trade) -> Rulebook:
+    """For a date with no events, a drill takes the rule of the day on which it was opened."""
     if event.opened.rulebook:
         return law.books.named(event.opened.rulebook)
     try:

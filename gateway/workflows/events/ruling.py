@@ -1,30 +1,32 @@
 """Paragraphs (e)(3) and (e)(4): an exchange rules on its own trades, a page at a time, or previews the result."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
+from sqlalchemy import bindparam
 from sqlmodel import col, select
 
 from gateway.rules.books.rulebook import Rulebook
 from gateway.rules.circumstances import InvalidCircumstance
 from gateway.rules.grounds.significant_event import EventReview
-from gateway.rules.levels import PRICING_TOGETHER
+from gateway.rules.levels import LONGER_PAGES, PRICING_TOGETHER
 from gateway.rules.quotes import QuoteBook
 from gateway.rules.ruling import Outcome, Ruling
 from gateway.rules.terms import Period, period_of
 from gateway.rules.trade import Trade
+from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
-from gateway.v1 import ruling_pb2, trade_pb2
+from gateway.v1 import ruling_pb2
 from gateway.v1.drill_pb2 import DrillRuling
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.events import agreed_terms, is_affected, position_of
 from gateway.wire.official_prices import price_fields, suggestion_fields
-from gateway.wire.trades import TRADE, TradeName, encode_ruling
+from gateway.wire.trades import TRADE, TradeName, blank_rulings, fill_ruling
 from gateway.workflows.events.agreement import accept_terms
 from gateway.workflows.events.change import EventChange, agreed_periods, load_event
-from gateway.workflows.events.drills import MARK, binding_rulings, rulebook_in
+from gateway.workflows.events.drills import MARK, binding_rulings, rulebooks_in
 from gateway.workflows.events.prices import Lookup, accept_prices, prices_of
 from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.events.trades import POSITION, UNRULED, inside, shared_by
@@ -32,6 +34,7 @@ from gateway.workflows.facts import circumstances_of
 from gateway.workflows.law import law_of
 from gateway.workflows.paging import (
     PAGE_ROWS,
+    TRADES_RULED_AT_LEVEL_1,
     TRADES_RULED_AT_ONCE,
     next_token,
     position_after,
@@ -43,9 +46,13 @@ from gateway.workflows.rulings import record_rulings, ruling_state
 from gateway.workflows.state import Call, Record, State
 from gateway.workflows.tables.events import SharedTradeRow
 
-_ROWS = select(POSITION, col(SharedTradeRow.content), col(SharedTradeRow.official)).add_columns(
-    col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date)
+_ROWS = (
+    select(POSITION, col(SharedTradeRow.content), col(SharedTradeRow.official))
+    .where(shared_by(bindparam("event"), bindparam("exchange")), bindparam("after") < POSITION)
+    .order_by(POSITION)
+    .limit(bindparam("most"))
 )
+_SHARED = Prepared(_ROWS.add_columns(col(SharedTradeRow.trade_id), col(SharedTradeRow.trade_date)))
 
 
 def _index_quotes(state: State, call: Call, request: api.RuleTradesRequest) -> None:
@@ -57,9 +64,7 @@ def rule_trades(state: State, call: Call, request: api.RuleTradesRequest) -> lis
     change = EventChange(state, call, request.event, request.official)
     periods = agreed_periods(change.event)
     _require_ready(change, request, periods)
-    rows, token = _page(
-        state, request.page_token, TRADES_RULED_AT_ONCE, shared_by(change.id, change.exchange), inside(periods), UNRULED
-    )
+    rows, token = _page_to_rule(state, change.id, change.exchange, periods, request.page_token)
     judged = _judge(state, change.event, change.exchange, periods, rows, {}, request.official)
     rulings = [ruling for ruling in judged if ruling.outcome != ruling_pb2.OUTCOME_NEEDS_PRICE]
     if rulings and not change.event.rulings_begun:
@@ -82,7 +87,7 @@ def preview_rulings(
     periods = accept_terms(request.terms) if request.HasField("terms") else agreed_periods(event)
     if not periods:
         raise _no_terms(event)
-    rows, token = _page(state, request.page_token, PAGE_ROWS, shared_by(request.event, caller.name))
+    rows, token = _page(state, _SHARED, request.event, caller.name, request.page_token, PAGE_ROWS)
     names = [TradeName(row.trade_id, row.trade_date) for row in rows]
     ruled, binds = binding_rulings(state, request.event, caller.name, names), not event.opened.drill
     unruled = [row for row, name in zip(rows, names, strict=True) if name not in ruled]
@@ -96,7 +101,7 @@ def preview_rulings(
 def waits_for_prices(state: State, event: pb.Event, exchange: str) -> bool:
     """Whether the exchange has trades to rule, and the first page of them would rule none."""
     periods = agreed_periods(event)
-    rows, _ = _page(state, "", TRADES_RULED_AT_ONCE, shared_by(event.opened.event, exchange), inside(periods), UNRULED)
+    rows, _ = _page_to_rule(state, event.opened.event, exchange, periods, "")
     judged = _judge(state, event, exchange, periods, rows, {}, "")
     return bool(judged) and all(ruling.outcome == ruling_pb2.OUTCOME_NEEDS_PRICE for ruling in judged)
 
@@ -129,8 +134,22 @@ def _require_ready(change: EventChange, request: api.RuleTradesRequest, periods:
             raise Stale("SHARE_CHANGED", f"{exchange}'s trades or quotes have changed; look again before ruling")
 
 
-def _page(state: State, token: str, most: int, *conditions: Any) -> tuple[Sequence[Any], str]:
-    rows = state.db.rows(_ROWS.where(position_after(token) < POSITION, *conditions).order_by(POSITION).limit(most + 1))
+def _page_to_rule(
+    state: State, event_id: str, exchange: str, periods: tuple[Period, ...], token: str
+) -> tuple[Sequence[Any], str]:
+    most = TRADES_RULED_AT_ONCE if law_of(state).level >= LONGER_PAGES else TRADES_RULED_AT_LEVEL_1
+    return _page(state, _unruled_inside(periods), event_id, exchange, token, most)
+
+
+@lru_cache(maxsize=16)
+def _unruled_inside(periods: tuple[Period, ...]) -> Prepared:
+    return Prepared(_ROWS.where(inside(periods), UNRULED))
+
+
+def _page(
+    state: State, query: Prepared, event_id: str, exchange: str, token: str, most: int
+) -> tuple[Sequence[Any], str]:
+    rows = state.db.rows(query, event=event_id, exchange=exchange, after=position_after(token), most=most + 1)
     sent = rulings_that_fit([len(row.content) for row in rows], most)
     return rows[:sent], next_token([row.position for row in rows], sent)
 
@@ -154,9 +173,11 @@ def _judge(
     if not rows:
         return []
     event_id, law = event.opened.event, law_of(state)
-    messages = [trade_pb2.Trade.FromString(row.content) for row in rows]
-    prices = cache(lambda: prices_of(state, event_id, exchange, (message.series for message in messages)))
-    times = [message.time for message in messages]
+    contents = [row.content for row in rows]
+    messages = blank_rulings(contents, official=official, event=event_id)
+    trades = TRADE.decode_all([message.trade for message in messages], contents)
+    prices = cache(lambda: prices_of(state, event_id, exchange, (trade.series for trade in trades)))
+    times = [trade.time for trade in trades]
     facts = circumstances_of(state, exchange, min(times), max(times))
     books = _books(state, event_id, exchange, periods)
     reviews = {source: EventReview(book, periods, facts, law) for source, book in books.items()}
@@ -168,12 +189,10 @@ def _judge(
         except InvalidCircumstance as error:
             raise Invalid("INVALID_FACT", f"trade {trade.trade_id!r}: {error}") from None
 
-    rulings = []
-    for row, message in zip(rows, messages, strict=True):
-        trade = TRADE.decode(message)
-        rulebook = rulebook_in(law, event, trade)
+    is_drill, rulebook_of = event.opened.drill, rulebooks_in(law, event)
+    for row, trade, message in zip(rows, trades, messages, strict=True):
+        rulebook = rulebook_of(trade)
         ruling = rule(trade, rulebook)
-        source = None
         if ruling.lookup_time is not None and (ruling.official_priced or ruling.outcome is Outcome.NEEDS_PRICE):
             lookup = Lookup(trade.series, ruling.lookup_time)
             price, source = _official_price(supposed.get(lookup), prices().get(lookup))
@@ -185,14 +204,11 @@ def _judge(
                 source.two_sided = ruling.trade.official_ask is not None
                 source.provider_priced = ruling.trade.provider_priced and law.level >= PRICING_TOGETHER
                 source.MergeFrom(ruling_pb2.PriceSource(**suggestion_fields(price or pb.OfficialPrice())))
-        if event.opened.drill:
+                message.price_source.CopyFrom(source)
+        if is_drill:
             ruling = ruling._replace(explanation=MARK + ruling.explanation)
-        rulings.append(
-            encode_ruling(
-                ruling, message, rulebook_digest=rulebook.digest, price_source=source, official=official, event=event_id
-            )
-        )
-    return rulings
+        fill_ruling(message, ruling).rulebook_digest = rulebook.digest
+    return messages
 
 
 def _official_price(

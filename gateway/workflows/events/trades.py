@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, exists, false, func, or_
+from sqlalchemy import BindParameter, ColumnElement, and_, exists, false, func, or_
 from sqlalchemy import select as select_many
 from sqlmodel import col, select
 
@@ -39,7 +39,7 @@ UNRULED = or_(and_(REAL, NO_STANDING_RULING), and_(~REAL, ~RULED_IN_DRILL))
 RULED_HERE = or_(_STANDING_RULING.where(col(RulingRow.event) == SharedTradeRow.event), RULED_IN_DRILL)
 
 
-def shared_by(event_id: str, exchange: str) -> ColumnElement[bool]:
+def shared_by(event_id: str | BindParameter[str], exchange: str | BindParameter[str]) -> ColumnElement[bool]:
     return and_(LIVE, col(SharedTradeRow.event) == event_id, col(SharedTradeRow.exchange) == exchange)
 
 

@@ -1,7 +1,6 @@
 """Batches of trades and quotes, checked and stored until a seal makes them count."""
 
 from collections.abc import Sequence
-from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -13,21 +12,21 @@ from gateway.rules.levels import DATES_IN_ORDER
 from gateway.rules.sessions import OVERNIGHT_EXCHANGE
 from gateway.rules.times import for_people
 from gateway.rules.trade import Trade
-from gateway.store.db import Row, copied
+from gateway.store.db import columns_of, copied
 from gateway.store.entries import read_record, read_request
 from gateway.store.prepared import Prepared
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
+from gateway.v1 import trade_pb2
 from gateway.v1.command_pb2 import Command
 from gateway.v1.roster_pb2 import Participant, Role
-from gateway.v1.trade_pb2 import TradeBatch
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import BATCH_QUOTES_MAX, BATCH_TRADES_MAX
 from gateway.wire.quotes import decode_quotes
-from gateway.wire.trades import trade_columns
+from gateway.wire.trades import trade_dates
 from gateway.wire.values import NAME_LENGTH_MAX, check_text
 from gateway.workflows.events.change import EventChange, load_event
-from gateway.workflows.events.drills import rulebook_in
+from gateway.workflows.events.drills import rulebooks_in
 from gateway.workflows.law import law_of
 from gateway.workflows.own_trades import accept_trades, named_by_next_day
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, check_count, checking
@@ -54,8 +53,10 @@ def _check_batch(state: State, call: Call, request: api.UploadBatchRequest) -> N
                 decode_quotes(request.quotes)
             return None
         check_count("trades", request.trades.trades, BATCH_TRADES_MAX)
-        rulebook_of = partial(rulebook_in, law, load_event(state, request.event))
-        return max(accept_trades(state, call.caller.name, request.trades.trades, rulebook_of), key=attrgetter("time"))
+        rulebook_of = rulebooks_in(law, load_event(state, request.event))
+        return max(
+            accept_trades(state, call.caller.name, request.trades.trades[:], rulebook_of), key=attrgetter("time")
+        )
 
     if last := state.memo.get(("checked", call.caller.name, call.request_digest, law), check, lambda _: 2000):
         require_executed(state, call, last)
@@ -102,7 +103,7 @@ def apply_uploaded(state: State, entries: Sequence[Recorded[pb.BatchUploaded]]) 
         row = dict(copied(batch, "event exchange batch_id command trades quotes"), request_digest=digest, place=None)
         state.db.insert(BatchRow, [row])
         if batch.trades:
-            state.db.insert(SharedTradeRow, _trade_rows(state, batch, uploaded(state, batch.command).trades))
+            _keep_trades(state, batch, uploaded(state, batch.command).trades.trades[:])
 
 
 @answers(api.ListBatchesRequest, Role.ROLE_EXCHANGE)
@@ -120,16 +121,22 @@ def uploaded(state: State, command: int) -> api.UploadBatchRequest:
     return api.UploadBatchRequest.FromString(read_request(state.db, read_record(state.db, command, Command).record))
 
 
-def _trade_rows(state: State, batch: pb.BatchUploaded, trades: TradeBatch) -> list[Row]:
-    if batch.exchange == OVERNIGHT_EXCHANGE or any(trade.next_day for trade in trades.trades):
-        for trade, next_day in zip(trades.trades, named_by_next_day(state, trades.trades), strict=True):
+def _keep_trades(state: State, batch: pb.BatchUploaded, trades: Sequence[trade_pb2.Trade]) -> None:
+    if batch.exchange == OVERNIGHT_EXCHANGE or any(trade.next_day for trade in trades):
+        for trade, next_day in zip(trades, named_by_next_day(state, trades), strict=True):
             trade.next_day = next_day
-    rows: list[Row] = []
-    for position, trade in enumerate(trades.trades, batch.command * POSITIONS_PER_BATCH):
-        quantity = trade.quantity
-        units = quantity * (trade.multiplier or STANDARD_MULTIPLIER)
-        row = dict(trade_columns(trade), position=position, event=batch.event, live=False, official="", time=trade.time)
-        row.update(contracts=quantity, penalty=size_modified(WORST_CASE_ADJUSTMENT, quantity) * units)
-        row.update(notional=trade.price * units, content=trade.SerializeToString())
-        rows.append(row)
-    return rows
+    first, contracts = batch.command * POSITIONS_PER_BATCH, [trade.quantity for trade in trades]
+    units = [trade.quantity * (trade.multiplier or STANDARD_MULTIPLIER) for trade in trades]
+    state.db.insert_columns(
+        SharedTradeRow,
+        **columns_of(trades, "exchange trade_id time"),
+        position=list(range(first, first + len(trades))),
+        event=batch.event,
+        live=False,
+        official="",
+        trade_date=trade_dates(trades),
+        contracts=contracts,
+        penalty=[size_modified(WORST_CASE_ADJUSTMENT, count) * n for count, n in zip(contracts, units, strict=True)],
+        notional=[trade.price * n for trade, n in zip(trades, units, strict=True)],
+        content=[trade.SerializeToString() for trade in trades],
+    )

@@ -16,7 +16,7 @@ from gateway.v1.event_pb2 import Event
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.workflows.events.agreement import accept_terms
 from gateway.workflows.events.change import agreed_periods, load_event
-from gateway.workflows.events.drills import rulebook_in
+from gateway.workflows.events.drills import rulebooks_in
 from gateway.workflows.events.quotes import quote_book
 from gateway.workflows.events.trades import POSITION, inside
 from gateway.workflows.law import law_of
@@ -72,4 +72,4 @@ def _judged(state: State, event: Event, periods: Sequence[Period], prints: Seque
         by_source[(period_of(trade.time, periods) or periods[0]).quotes_from or trade.exchange].append(trade)
     for source, trades in by_source.items():
         review = EventReview(quote_book(state, event.opened.event, source, ""), periods, ORDINARY, law)
-        yield from (review.rule(trade, rulebook_in(law, event, trade)) for trade in trades)
+        yield from map(review.rule, trades, map(rulebooks_in(law, event), trades))
