@@ -33,7 +33,7 @@ from gateway.wire.methods import method_of
 from gateway.workflows.refusals import Refusal, Unauthenticated
 from gateway.workflows.registry import catalog
 from gateway.workflows.roster import check_settings, participant_named
-from gateway.workflows.state import Memo, State
+from gateway.workflows.state import Memo, Record, State
 from ledger.errors import DamagedLog
 
 
@@ -66,18 +66,18 @@ class Replay:
 
     def take(self, step: Step) -> None:
         """Raises AuditFailed unless an honest gateway would have written this step. Then applies it as recorded."""
-        first = step.entries[0].record
+        first, decided = step.entries[0].record, list[Record]()
         if step.entry == 0:
             self._check_founding(step)
         elif isinstance(first, Command) and (level := level_beyond(step.entries[-1])):
             self._check_signed_upgrade(step, first)
             raise too_old(step.entry, level)
         elif isinstance(first, Command):
-            self._check_command(step, first)
+            decided = self._check_command(step, first)
         else:
             self._keys.check_uncommanded(step)
         keep_entries(self.state.db, step.entry, step.contents)
-        apply(self.state, step.entries)
+        apply(self.state, step.entries, decided)
         if isinstance(step.entries[-1].record, EventOpened):
             # Lets go of earlier events' quotes. One that is still being ruled indexes them again.
             self.state = State(self.state.db, Memo())
@@ -100,15 +100,18 @@ class Replay:
                     except Refusal as refusal:
                         raise bad_entry("BAD_FOUNDING", index, str(refusal)) from None
 
-    def _check_command(self, step: Step, command: Command) -> None:
+    def _check_command(self, step: Step, command: Command) -> list[Record]:
+        """Gives the records as they were decided again, if they are exactly those recorded."""
         admitted = self._admit(step, command)
         if (earlier := earlier_entry(self.state, admitted)) is not None:
             raise bad_entry("REPLAYED_REQUEST", step.entry, f"{_act(command)} is already recorded, at entry {earlier}")
-        if difference := self._decide(step, command, admitted):
+        if isinstance(decided := self._decide(step, command, admitted), Difference):
+            difference = decided
             cause = f" ({_act(command)}, at entry {step.entry})" if difference.reason != "SHOULD_BE_REFUSED" else ""
             raise bad_entry(difference.reason, difference.entry, difference.why + cause)
         if not command.request:
             keep_attachment(self.state.db, admitted.digest, admitted.body)
+        return decided
 
     def _check_signed_upgrade(self, step: Step, command: Command) -> None:
         """Its request may have fields that we do not know, but only the operator's signature excuses the rest."""
@@ -146,7 +149,7 @@ class Replay:
             raise bad_entry("WRONG_AUDIENCE", step.entry, f"{_act(command)} should be addressed to its author alone")
         return admitted
 
-    def _decide(self, step: Step, command: Command, admitted: Admitted) -> Difference | None:
+    def _decide(self, step: Step, command: Command, admitted: Admitted) -> Difference | list[Record]:
         try:
             owed = decide(self.state, admitted, step.entry, step.time)
         except Refusal as refusal:
@@ -162,14 +165,14 @@ class Replay:
             entry.audience == due.audience and entry.record == due.record
             for entry, due in zip(recorded, owed, strict=True)
         ):
-            return None
+            return owed
         if difference := first_difference(self.state.db, step.entry, recorded, owed):
             return difference
         for entry, due in zip(recorded, owed, strict=True):
             if entry.record != due.record:
                 message = "An explanation is not worded as this version words it. The figures beside it are right."
                 self._cases.add("other_wording", _about(step, admitted), entry.entry, message)
-        return None
+        return []
 
 
 def _about(step: Step, admitted: Admitted) -> About:

@@ -30,6 +30,7 @@ class Admitted:
     digest: bytes
     signature: bytes
     request: Any
+    prepared: Any = None
 
     @property
     def header(self) -> RequestHeader:

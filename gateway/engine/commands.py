@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from google.protobuf.message import Message
@@ -75,7 +75,7 @@ def decide(state: State, command: Admitted, entry: int, now: Nanos) -> list[Reco
         )
         raise NotNow("LEDGER_BEHIND", why)
     require_signed_since_mends(state, header)
-    return command.write.decide(state, Call(caller, now, entry, command.digest), command.request)
+    return command.write.decide(state, Call(caller, now, entry, command.digest, command.prepared), command.request)
 
 
 def execute(state: State, append: Append, command: Admitted, now: Nanos, watch: ClockWatch) -> Executed:
@@ -105,7 +105,7 @@ def execute(state: State, append: Append, command: Admitted, now: Nanos, watch: 
         append.time = now
     append.add(contents, now)
     try:
-        apply(state, entries)
+        apply(state, entries, records)
     except Exception as error:
         # Too late for a refusal: the transaction must not commit.
         raise RuntimeError(f"the records of {own.method} could not be applied") from error
@@ -125,16 +125,21 @@ def encode(
     records: Sequence[Record], first_entry: int, now: Nanos
 ) -> tuple[list[Recorded[Message]], list[bytes], list[bytes]]:
     """The entries, each one's record serialised, and each whole as the ledger keeps it."""
-    entries = [Recorded(index, now, audience, record) for index, (record, audience) in enumerate(records, first_entry)]
-    values = [record.SerializeToString() for record, _ in records]
+    entries = [Recorded(index, now, each.audience, each.record) for index, each in enumerate(records, first_entry)]
+    values = [each.value or each.record.SerializeToString() for each in records]
     contents = encode_entries(entries, values, os.urandom(SALT_BYTES * len(entries)))
     if max(map(len, contents)) > ENTRY_BYTES_MAX:
         raise OverLimit("ENTRY_TOO_LARGE", f"a record would pass the limit of {ENTRY_BYTES_MAX:,} bytes")
     return entries, values, contents
 
 
-def apply(state: State, entries: Sequence[Recorded[Message]]) -> None:
-    """Brings the derived tables up to one command's entries, which must be in the ledger's tables already."""
+def apply(state: State, entries: Sequence[Recorded[Message]], decided: Sequence[Record] = ()) -> None:
+    """Brings the derived tables up to one command's entries, which must be in the ledger's tables already.
+
+    `decided` are its records as `decide` gave them, if they are at hand.
+    """
+    columns = {index: each.columns for index, each in enumerate(decided, entries[0].entry + 1) if each.columns}
+    state = replace(state, columns=columns) if columns else state
     stored.index_audiences(state.db, entries)
     if isinstance(command := entries[0].record, Command):
         row = dict(caller=command.caller, request_id=command.request_id, entry=entries[0].entry)

@@ -1,9 +1,8 @@
 """A running ledger: serves writes and reads to callers whose TLS key is known. It knows nothing of gRPC."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import groupby
 from typing import Any
 
@@ -16,6 +15,7 @@ from gateway.engine.commands import Executed
 from gateway.engine.feed import whole_head
 from gateway.engine.follower import Follower
 from gateway.engine.home import Home
+from gateway.engine.preparing import Preparer
 from gateway.engine.writer import Writer
 from gateway.rules.times import Nanos
 from gateway.store.shelf import Shelf
@@ -23,10 +23,9 @@ from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.codec import as_field
 from gateway.wire.known import Known
-from gateway.workflows.refusals import Refusal
 from gateway.workflows.registry import Read, Write
 from gateway.workflows.roster import may_read
-from gateway.workflows.state import Call, Memo, State
+from gateway.workflows.state import Memo, State
 from ledger.v1.entry_pb2 import Receipt
 
 # A gateway that is out of service gets no write to prove it well again, so a failed one is forgotten.
@@ -47,8 +46,7 @@ class Gateway:
         # Not in TMPDIR, which is memory on many systems.
         self._memo = Memo(shelf=Shelf(quote_bytes, home.path))
         self._callers = Callers(log, self._memo)
-        self._preparing = threading.Lock()
-        self._places: dict[str, threading.Lock] = {}
+        self._preparer = Preparer(log.database, self._memo)
         self._writer = Writer(log, self._memo, self.clock, self._watch)
         self._follower = Follower(log)
 
@@ -66,6 +64,7 @@ class Gateway:
 
     def close(self) -> None:
         self._follower.close()
+        self._preparer.close()
         self._writer.close()
         self.log.database.close()
 
@@ -91,23 +90,10 @@ class Gateway:
 
     def write(self, command: Admitted) -> tuple[Message, Executed]:
         caller, write = command.caller, command.write
-        if write.prepare is not None:
-            # Only the writer refuses, since this may be a retry of what was accepted.
-            with self._turn(command), self.reading() as state, suppress(Refusal):
-                write.prepare(state, Call(caller, self.clock(), 0, command.digest), command.request)
-        executed = self._writer.submit(command)
+        with self._preparer.prepared(command, self.clock()) as prepared:
+            executed = self._writer.submit(prepared)
         receipt = self.receipt(executed.entry, executed.content, command.header.known_size)
         return _respond(write, caller, receipt, executed), executed
-
-    @contextmanager
-    def _turn(self, command: Admitted) -> Iterator[None]:
-        """Bulk work is prepared one piece at a time, since more threads would only slow the small writes."""
-        if not command.write.bulk:
-            yield
-            return
-        # A participant has one place in the queue, however many calls it makes.
-        with self._places.setdefault(command.caller.name, threading.Lock()), self._preparing:
-            yield
 
     def receipt(self, index: int, entry: bytes, known_size: int) -> Receipt:
         head = self.log.released

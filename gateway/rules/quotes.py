@@ -115,8 +115,12 @@ class QuoteColumns:
 class QuoteBook:
     """Quotes sorted once by series and time, so that each look-up is a binary search."""
 
-    def __init__(self, quotes: QuoteColumns) -> None:
+    def __init__(self, quotes: QuoteColumns, *, slim: bool = False) -> None:
+        """A slim book takes little over half the memory. It answers alike, but its `columns` are not whole."""
         ordered, edges = _ordered(quotes)
+        if slim:
+            series = Names(ordered.series.dictionary, np.empty(0, np.int32))
+            ordered = replace(ordered, series=series, bid=_narrowed(ordered.bid), ask=_narrowed(ordered.ask))
         self.columns, names = ordered, ordered.series.dictionary
         self._spans = {name: (edges[code], edges[code + 1]) for code, name in enumerate(names)}
         # A memoryview yields Python ints, which makes single look-ups several times quicker than numpy's.
@@ -177,6 +181,10 @@ class QuoteBook:
 def _taken(column: NDArray[Any], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
     # `take` is quicker than indexing by an array.
     return column[rows] if isinstance(rows, slice) else column.take(rows)
+
+
+def _narrowed(prices: Column) -> NDArray[Any]:
+    return prices.astype(np.int32) if prices.max(initial=0) < 2**31 else prices
 
 
 def _ordered(quotes: QuoteColumns) -> tuple[QuoteColumns, list[int]]:

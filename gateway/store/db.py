@@ -13,6 +13,8 @@ from gateway.store.prepared import Prepared
 
 T = TypeVar("T")
 Row: TypeAlias = Mapping[str, Any]
+# Many rows. Each column is a list, or else one value for every row.
+Columns: TypeAlias = dict[str, Any]
 Statement: TypeAlias = Executable | Prepared
 
 # SQLModel makes `int` 32 bits on PostgreSQL. On SQLite only INTEGER makes a primary key the row's own id.
@@ -43,9 +45,10 @@ def copied(record: object, names: str) -> dict[str, Any]:
     return {name: getattr(record, name) for name in names.split()}
 
 
-def columns_of(records: Sequence[object], names: str) -> dict[str, list[Any]]:
-    """As `copied`, for `insert_columns`."""
-    return {name: list(map(attrgetter(name), records)) for name in names.split()}
+def columns_of(records: Sequence[object], names: str, **more: list[Any]) -> Columns:
+    """Those that the records have under the same names, and `more`. One that never varies becomes its one value."""
+    columns = {name: list(map(attrgetter(name), records)) for name in names.split()} | more
+    return {name: each[0] if each[:1] * len(each) == each else each for name, each in columns.items()}
 
 
 def in_parts(values: Sequence[T]) -> Iterator[list[T]]:
@@ -97,23 +100,26 @@ class Db:
         self.insert_into(table_of(model), list(map(_in_order(model), rows)), replace=replace)
 
     def insert_columns(self, model: type[SQLModel], **columns: Any) -> None:
-        """For many rows. Each column is a list, or else one value for every row."""
-        table, count = table_of(model), max(len(each) for each in columns.values() if type(each) is list)
-        ordered = (columns[name] for name in table.columns.keys())  # noqa: SIM118
-        cells = (each if type(each) is list else repeat(each, count) for each in ordered)
-        self.insert_into(table, list(zip(*cells, strict=True)))
+        table = table_of(model)
+        lists = {name: each for name, each in columns.items() if type(each) is list}
+        if self._dialect.name == "postgresql":
+            count = len(next(iter(lists.values())))
+            cells = (lists.get(each.name) or repeat(columns[each.name], count) for each in table.columns)
+            self.insert_into(table, list(zip(*cells, strict=True)))
+            return
+        # Binding a value costs more than storing it, so one that every row shares is bound once.
+        shared = {name: each for name, each in columns.items() if name not in lists}
+        for rows in _in_statements(list(zip(*lists.values(), strict=True))):
+            statement = _insert_sharing(table, tuple(shared), tuple(lists), len(rows))
+            self._driver.execute(statement, list(chain(shared.values(), *rows)))
 
     def insert_into(self, table: Table, rows: Sequence[tuple[Any, ...]], *, replace: bool = False) -> None:
         if len(rows) >= _COPY_ROWS_MIN and self._dialect.name == "postgresql" and not replace:
             self._copy(table, rows)
             return
-        # Many rows to a statement: the driver lets go of the interpreter for each, and must then queue for it.
-        start = 0
-        while start < len(rows):
-            count = min(_INSERT_ROWS_MAX, 1 << (len(rows) - start).bit_length() - 1)
-            values = list(chain.from_iterable(rows[start : start + count]))
-            self._driver.execute(_insert(table, self._dialect.paramstyle, count, replace), values)
-            start += count
+        for part in _in_statements(rows):
+            statement = _insert(table, self._dialect.paramstyle, len(part), replace)
+            self._driver.execute(statement, list(chain.from_iterable(part)))
 
     def _copy(self, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
         statement, types = _copy(table, self._dialect)
@@ -121,6 +127,15 @@ class Db:
             copy.set_types(types)
             for row in rows:
                 copy.write_row(row)
+
+
+def _in_statements(rows: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Many rows to a statement: the driver lets go of the interpreter for each, and must then queue for it."""
+    start = 0
+    while start < len(rows):
+        count = min(_INSERT_ROWS_MAX, 1 << (len(rows) - start).bit_length() - 1)
+        yield rows[start : start + count]
+        start += count
 
 
 @lru_cache(maxsize=256)
@@ -142,3 +157,13 @@ def _insert(table: Table, paramstyle: str, count: int, replace: bool) -> str:
     key = [f'"{column.name}"' for column in table.primary_key]
     changes = ", ".join(f"{name} = excluded.{name}" for name in names if name not in key)
     return f"{statement} ON CONFLICT ({', '.join(key)}) DO UPDATE SET {changes}"
+
+
+@lru_cache(maxsize=256)
+def _insert_sharing(table: Table, shared: tuple[str, ...], own: tuple[str, ...], count: int) -> str:
+    """For SQLite. Its parameters are the shared values, and then each row's own."""
+    if {*shared, *own} != set(table.columns.keys()):
+        raise KeyError(f"a row of {table.name} must name every column")
+    names = ", ".join(f'"{name}"' for name in (*shared, *own))
+    values = ", ".join([f"({', '.join('?' * len(own))})"] * count)
+    return f'INSERT OR FAIL INTO "{table.name}" ({names}) SELECT {"?, " * len(shared)}* FROM (VALUES {values})'

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from tempfile import gettempdir
@@ -32,7 +33,9 @@ class Shelf:
     """The books take `room` bytes, those that calls still hold included. Indexing one takes up to 0.7 times as much."""
 
     def __init__(self, room: int = ROOM, folder: Path | None = None) -> None:
-        self._room, self._book_max, self._folder = room, room // 5, folder
+        self.room, self._book_max, self._folder = room, room // 5, folder
+        # Of the room: what the books of another process take.
+        self.lent = 0
         self._kept: OrderedDict[bytes, tuple[QuoteBook, float]] = OrderedDict()
         self._alive: WeakValueDictionary[bytes, QuoteBook] = WeakValueDictionary()
         self._weights: WeakKeyDictionary[QuoteBook, int] = WeakKeyDictionary()
@@ -54,6 +57,24 @@ class Shelf:
                 if (book := self._find(key)) is None:
                     book = self._spill(key, map(read, places))
         return book
+
+    @property
+    def held(self) -> int:
+        with self._lock:
+            return sum(self._weights.values())
+
+    @contextmanager
+    def lending(self) -> Iterator[int]:
+        """Gives the room that another process may fill. Meanwhile this one indexes no more than a batch."""
+        with self._in_memory:
+            # A tenth is never lent, so that a filing's quotes need not go to disk.
+            self._make_room(self._book_max + self.room // 10, IDLE_SECONDS)
+            yield self.room - self.room // 10 - self.held
+
+    def recall(self) -> None:
+        """The other process has ended."""
+        with self._in_memory:
+            self.lent = 0
 
     def _find(self, key: bytes) -> QuoteBook | None:
         with self._lock:
@@ -77,11 +98,12 @@ class Shelf:
             weight = 4000 + rows * row_bytes + names * _NAME_BYTES + len(series) * _SERIES_BYTES
             if weight > self._book_max:
                 return None
+        return self._shelve(key, parts, weight)
+
+    def _shelve(self, key: bytes, parts: list[QuoteColumns], weight: int) -> QuoteBook | None:
         if not self._make_room(weight, IDLE_SECONDS if weight > _SMALL_BYTES else 0):
             return None
-        quotes = QuoteColumns.joined(parts)
-        parts.clear()
-        return self._keep(key, QuoteBook(quotes), weight)
+        return self._keep(key, QuoteBook(_joined(parts)), weight)
 
     def _spill(self, key: bytes, batches: Iterable[QuoteColumns]) -> QuoteBook:
         while self._drop_file(beyond=FILES_MAX - 1):
@@ -111,14 +133,14 @@ class Shelf:
 
     def _make_room(self, weight: int, idle_seconds: float) -> bool:
         with self._lock:
-            held, since = sum(self._weights.values()), time.monotonic() - idle_seconds
-            if held + weight > self._room:
+            held, since = sum(self._weights.values()) + self.lent, time.monotonic() - idle_seconds
+            if held + weight > self.room:
                 idle = [key for key, (book, used) in self._kept.items() if used <= since and type(book) is QuoteBook]
                 for key in idle:
                     freed = self._weights[self._kept.pop(key)[0]]
-                    if key not in self._alive and (held := held - freed) + weight <= self._room:
+                    if key not in self._alive and (held := held - freed) + weight <= self.room:
                         break
-            return held + weight <= self._room
+            return held + weight <= self.room
 
     def _drop_file(self, beyond: int = 0) -> bool:
         """The one that has gone unused for longest, if there are more than `beyond`."""
@@ -127,3 +149,37 @@ class Shelf:
             if len(files) > beyond:
                 del self._kept[files[0]]
             return len(files) > beyond
+
+
+class NoRoom(Exception):
+    pass
+
+
+class LookUpShelf(Shelf):
+    """For a process that only rules. Its books are slim, and one that does not fit is never tried again."""
+
+    def __init__(self, room: int) -> None:
+        super().__init__(room)
+        self._left_out: set[bytes] = set()
+
+    def _index(self, key: bytes, batches: Iterable[QuoteColumns]) -> QuoteBook | None:
+        return None if key in self._left_out else super()._index(key, batches)
+
+    def _shelve(self, key: bytes, parts: list[QuoteColumns], weight: int) -> QuoteBook | None:
+        book = QuoteBook(_joined(parts), slim=True)
+        quotes = book.columns
+        if quotes.exchange is None:
+            arrays = quotes.time.nbytes + quotes.bid.nbytes + quotes.ask.nbytes
+            weight = 4000 + arrays + len(quotes.series.dictionary) * (_NAME_BYTES + _SERIES_BYTES)
+        return self._keep(key, book, weight) if self._make_room(weight, IDLE_SECONDS) else None
+
+    def _spill(self, key: bytes, batches: Iterable[QuoteColumns]) -> QuoteBook:
+        self._left_out.add(key)
+        raise NoRoom
+
+
+def _joined(parts: list[QuoteColumns]) -> QuoteColumns:
+    """Lets go of the parts."""
+    quotes = QuoteColumns.joined(parts)
+    parts.clear()
+    return quotes

@@ -59,8 +59,12 @@ def blank_rulings(contents: Iterable[bytes], **shared: Any) -> list[ruling_pb2.R
     """One for each serialised trade, with the fields that all share."""
     rest, number = ruling_pb2.Ruling(**shared).SerializeToString(), ruling_pb2.Ruling.TRADE_FIELD_NUMBER
     rulings = [field_head(number, len(each)) + each + rest for each in contents]
-    # Parsed as one list, they share their memory, which is several times quicker.
-    return RuleTradesResponse.FromString(as_field(RuleTradesResponse.RULINGS_FIELD_NUMBER, rulings)).rulings[:]
+    return parse_rulings(rulings)
+
+
+def parse_rulings(values: Iterable[bytes]) -> list[ruling_pb2.Ruling]:
+    """Parsed as one list, they share their memory, which is several times quicker."""
+    return RuleTradesResponse.FromString(as_field(RuleTradesResponse.RULINGS_FIELD_NUMBER, values)).rulings[:]
 
 
 def decode_ruling(message: ruling_pb2.Ruling) -> Ruling:

@@ -62,6 +62,12 @@ def level_of(state: State) -> int:
     return FIRST if latest is None else int(latest.level)
 
 
+def law_digest(state: State) -> bytes:
+    """Names the law, in any process."""
+    latest = state.db.first(_LATEST)
+    return b"" if latest is None else bytes(latest.digest)
+
+
 def level_began(state: State, level: int) -> int:
     """The ledger index from which it has held."""
     return int(state.db.value(select(func.min(_ENTRY)).where(col(LawRow.level) >= level)))

@@ -36,11 +36,16 @@ def accept_own_trades(state: State, call: Call, messages: list[trade_pb2.Trade])
 
 
 def accept_trades(
-    state: State, exchange: str, messages: Sequence[trade_pb2.Trade], rulebook_of: Callable[[Trade], Rulebook]
+    state: State,
+    exchange: str,
+    messages: Sequence[trade_pb2.Trade],
+    rulebook_of: Callable[[Trade], Rulebook],
+    contents: Sequence[bytes] = (),
 ) -> list[Trade]:
+    """`contents` are the messages, serialised, if the caller has that."""
     trades = []
     try:
-        decoded = TRADE.decode_all(messages, (message.SerializeToString() for message in messages))
+        decoded = TRADE.decode_all(messages, contents or (message.SerializeToString() for message in messages))
     except ValueError:
         # One at a time, they show which is the first at fault.
         decoded = []
@@ -59,15 +64,19 @@ def accept_trades(
         if trade.next_day:
             require_level(state, OVERNIGHT_SESSION, "one trade date for the overnight session")
         trades.append(trade)
-    dated = [
-        trade if trade.next_day == next_day else trade._replace(next_day=next_day)
-        for trade, next_day in zip(trades, named_by_next_day(state, trades), strict=True)
-    ]
+    dated = with_next_day(state, trades)
     named: dict[tuple[str, str], Trade] = {}
     for trade, day in zip(dated, trade_dates(dated), strict=True):
         if named.setdefault((trade.trade_id, day), trade) is not trade:
             raise Invalid("REPEATED_TRADE", f"trade {trade.trade_id!r} of {day} is in the request twice")
     return dated
+
+
+def with_next_day(state: State, trades: Sequence[Trade]) -> list[Trade]:
+    return [
+        trade if trade.next_day == next_day else trade._replace(next_day=next_day)
+        for trade, next_day in zip(trades, named_by_next_day(state, trades), strict=True)
+    ]
 
 
 def named_by_next_day(state: State, trades: Sequence[Trade | trade_pb2.Trade]) -> list[bool]:

@@ -5,6 +5,7 @@ audit can run it again. `apply` alone writes derived tables, from the records. B
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -14,15 +15,18 @@ from typing import Any, TypeAlias, TypeVar
 from google.protobuf.message import Message
 
 from gateway import workflows
+from gateway.store.database import Database
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.wire.entries import Recorded
 from gateway.wire.methods import Method, method_of
-from gateway.workflows.state import Call, Record, State
+from gateway.workflows.refusals import Refusal
+from gateway.workflows.state import Call, Memo, Record, State
 
 M = TypeVar("M", bound=Message)
 R = TypeVar("R", bound=Message)
 Decide: TypeAlias = Callable[[State, Call, M], list[Record]]
 Prepare: TypeAlias = Callable[[State, Call, M], object]
+IsLarge: TypeAlias = Callable[[State, M], bool]
 Answer: TypeAlias = Callable[[State, Participant, M], R]
 # Takes a run of one command's records that are all of one type.
 Apply: TypeAlias = Callable[[State, Sequence[Recorded[M]]], None]
@@ -37,8 +41,20 @@ class Write:
     decide: Decide[Any]
     # Bulk commands wait behind small ones.
     bulk: bool
-    # Runs before the command joins the queue, to leave slow work in the memo for `decide` to find.
+    # Runs before the command joins the queue. It leaves slow work in the memo, or returns it, for `decide` to find.
+    # If it returns a function, that is called once the snapshot has ended, and gives the work.
     prepare: Prepare[Any] | None
+    # Whether there is so much like it that another process should prepare it. `prepare` must then return its work.
+    is_large: IsLarge[Any] | None = None
+
+    def prepared(self, database: Database, memo: Memo, call: Call, request: Message) -> Any:
+        """None if it would be refused. Only the writer refuses, since this may be a retry of what was accepted."""
+        with suppress(Refusal):
+            with database.reading() as db:
+                work = self.prepare and self.prepare(State(db, memo), call, request)
+            # While any snapshot is open, SQLite's write-ahead log can only grow.
+            return work() if callable(work) else work
+        return None
 
 
 @dataclass(frozen=True)
@@ -66,14 +82,25 @@ def catalog() -> Catalog:
     return _CATALOG
 
 
+def writes_in(*modules: str) -> dict[str, Write]:
+    """Imports only these workflows, for a process that needs no more."""
+    for module in modules:
+        import_module(module)
+    return _CATALOG.writes
+
+
 def decides(
-    request: type[M], *roles: Role.ValueType, bulk: bool = False, prepare: Prepare[M] | None = None
+    request: type[M],
+    *roles: Role.ValueType,
+    bulk: bool = False,
+    prepare: Prepare[M] | None = None,
+    is_large: IsLarge[M] | None = None,
 ) -> Callable[[Decide[M]], Decide[M]]:
     """The response is filled from the records: each field takes those of its type that the caller may read."""
 
     def register(decide: Decide[M]) -> Decide[M]:
         method = method_of(request)
-        _CATALOG.writes[method.path] = Write(method, roles, decide, bulk, prepare)
+        _CATALOG.writes[method.path] = Write(method, roles, decide, bulk, prepare, is_large)
         return decide
 
     return register

@@ -1,7 +1,9 @@
 """Recorded rulings, from whatever source. A trade has one standing ruling at most."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 from sqlalchemy import Index, bindparam, text, true, update
@@ -12,7 +14,7 @@ from gateway.rules.books.provisions import ComplexOrders
 from gateway.rules.levels import STOCK_LEG_DUTY
 from gateway.rules.procedure.standing import parties_disclosed
 from gateway.rules.series import root_of
-from gateway.store.db import columns_of, in_parts, int64
+from gateway.store.db import Columns, columns_of, in_parts, int64
 from gateway.store.entries import read_records
 from gateway.store.prepared import Prepared
 from gateway.v1.ground_pb2 import GROUND_OWN_MOTION
@@ -20,7 +22,7 @@ from gateway.v1.ruling_pb2 import OUTCOME_NULLIFIED, SOURCE_PANEL, Duty, Ruling
 from gateway.v1.trade_pb2 import Side
 from gateway.wire.effects import CHANGES, DETERMINATIONS, duties_of, effect_of, set_duties
 from gateway.wire.entries import Recorded
-from gateway.wire.trades import TradeName, decode_ruling, order_of, trade_dates
+from gateway.wire.trades import TradeName, decode_ruling, order_of, parse_rulings, trade_dates
 from gateway.workflows.law import law_of
 from gateway.workflows.linkage.answers import answers_for
 from gateway.workflows.linkage.notices import notices_for
@@ -113,22 +115,54 @@ def ruling_state(recorded: Recorded[Ruling], standing: bool) -> dict[str, Any]:
 def record_rulings(state: State, first_entry: int, rulings: Sequence[Ruling]) -> list[Record]:
     """The rulings, which are to take the indexes from `first_entry`, then the linkage notices and answers they owe.
 
-    Every ruling is recorded through here, so none can commit without its notice or its duties. No two may be on one
+    Every ruling goes through here or `FirstRulings`, so none can commit without its notice or its duties. No two may be on one
     trade, but for one that a correction voids with, and a determination on a trade that has a standing ruling must
     name that in `supersedes`.
     """
     later = [ruling for ruling in rulings if ruling.HasField("supersedes") and not ruling.HasField("previous")]
     for ruling, earlier in zip(later, read_records(state.db, [r.supersedes for r in later], Ruling), strict=True):
         ruling.previous.CopyFrom(effect_of(earlier.record))
-    law, stock_legs = law_of(state), set[tuple[str, str]]()
-    for ruling in rulings:
-        ruling.duties.extend(_duties(ruling, law))
-        if ruling.trade.stock_option and _leaves_stock_leg(ruling, law) and order_of(ruling.trade) not in stock_legs:
-            stock_legs.add(order_of(ruling.trade))
-            set_duties(ruling, [Duty.DUTY_NULLIFY_STOCK_LEG])
+    _give_duties(rulings, law_of(state))
     placed = [(entry, ruling) for entry, ruling in enumerate(rulings, first_entry) if not _voids(ruling)]
     records = [Record(ruling, (ruling.trade.exchange,)) for ruling in rulings]
-    return records + notices_for(state, placed, first_entry + len(rulings)) + answers_for(state, placed)
+    return records + _to_routers(state, placed, first_entry + len(rulings))
+
+
+@dataclass
+class FirstRulings:
+    """`record_rulings` in two steps, for one exchange's rulings that supersede nothing and lift no fee.
+
+    The first needs no state, so another process can take it. The rulings must not change after it.
+    """
+
+    rulings: Sequence[Ruling]
+    values: list[bytes]
+    columns: Columns
+    # The places of those that may owe a notice or an answer.
+    routed: list[int]
+
+    @staticmethod
+    def of(rulings: Sequence[Ruling], law: Law) -> "FirstRulings":
+        # While these are held, each `ruling.trade` is found and not made anew.
+        trades = [ruling.trade for ruling in rulings]
+        _give_duties(rulings, law)
+        routed = [place for place, trade in enumerate(trades) if trade.routed_from]
+        values = [ruling.SerializeToString() for ruling in rulings]
+        return FirstRulings(rulings, values, _columns(rulings) if rulings else {}, routed)
+
+    def records(self, state: State, first_entry: int) -> list[Record]:
+        if not (rulings := self.rulings):
+            return []
+        records = list(map(Record, rulings, repeat((rulings[0].trade.exchange,)), self.values))
+        records[0] = records[0]._replace(columns=self.columns)
+        placed = [(first_entry + place, rulings[place]) for place in self.routed]
+        return records + _to_routers(state, placed, first_entry + len(rulings))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"rulings": ()}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields, rulings=parse_rulings(fields["values"]))
 
 
 def duty_bits(duties: Iterable[int]) -> int:
@@ -141,23 +175,45 @@ def apply_rulings(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
     superseded = [ruling.supersedes for ruling in rulings if ruling.HasField("supersedes")]
     for part in in_parts(superseded):
         state.db.run(update(RulingRow).where(col(RulingRow.entry).in_(part)).values(standing=False))
+    columns = state.columns.get(entries[0].entry) or _columns(rulings)
+    state.db.insert_columns(RulingRow, entry=[entry.entry for entry in entries], **columns)
+
+
+def _columns(rulings: Sequence[Ruling]) -> Columns:
+    """Of RulingRow, but for `entry`."""
     trades = [ruling.trade for ruling in rulings]
-    columns = columns_of(trades, "exchange trade_id series buyer_firm seller_firm")
-    state.db.insert_columns(
-        RulingRow,
-        **columns,
-        **columns_of(rulings, "event ground outcome"),
-        entry=[entry.entry for entry in entries],
-        trade_date=trade_dates(trades),
-        standing=[_stands(ruling) and not _voids(ruling) for ruling in rulings],
-        root=list(map(root_of, columns["series"])),
-        executed_at=[trade.time for trade in trades],
-        by_panel=[ruling.source == SOURCE_PANEL for ruling in rulings],
-        upheld=False,
-        owed=[_owed(*duties_of(ruling)) for ruling in rulings],
-        buyer_notified_at=None,
-        seller_notified_at=None,
-    )
+    series = [trade.series for trade in trades]
+    return {
+        **columns_of(
+            trades,
+            "exchange trade_id buyer_firm seller_firm",
+            trade_date=trade_dates(trades),
+            series=series,
+            root=list(map(root_of, series)),
+            executed_at=[trade.time for trade in trades],
+        ),
+        **columns_of(
+            rulings,
+            "event ground outcome",
+            standing=[_stands(ruling) and not _voids(ruling) for ruling in rulings],
+            by_panel=[ruling.source == SOURCE_PANEL for ruling in rulings],
+            owed=[_owed(*duties_of(ruling)) for ruling in rulings],
+        ),
+        **dict(upheld=False, buyer_notified_at=None, seller_notified_at=None),
+    }
+
+
+def _to_routers(state: State, placed: Sequence[tuple[int, Ruling]], first_entry: int) -> list[Record]:
+    return notices_for(state, placed, first_entry) + answers_for(state, placed)
+
+
+def _give_duties(rulings: Sequence[Ruling], law: Law) -> None:
+    stock_legs = set[tuple[str, str]]()
+    for ruling in rulings:
+        ruling.duties.extend(_duties(ruling, law))
+        if ruling.trade.stock_option and _leaves_stock_leg(ruling, law) and order_of(ruling.trade) not in stock_legs:
+            stock_legs.add(order_of(ruling.trade))
+            set_duties(ruling, [Duty.DUTY_NULLIFY_STOCK_LEG])
 
 
 def _duties(ruling: Ruling, law: Law) -> list[Duty.ValueType]:

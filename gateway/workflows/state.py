@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 
 from gateway.rules.books.law import Law
 from gateway.rules.times import Nanos
-from gateway.store.db import Db
+from gateway.store.db import Columns, Db
 from gateway.store.shelf import Shelf
 from gateway.v1.roster_pb2 import Participant
 
@@ -54,6 +54,8 @@ class State:
     known: list[Law] = field(default_factory=list)
     # Likewise, the rows of the clock's mends.
     mends: list[Sequence[Any]] = field(default_factory=list)
+    # While a command is applied: the `columns` of its records, by ledger index.
+    columns: dict[int, Columns] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,15 @@ class Call:
     # The ledger index of the command. Its records take the next ones.
     entry: int
     request_digest: bytes
+    # What the write's `prepare` gave, from an earlier state. `decide` must give the same records without it.
+    prepared: Any = None
 
 
 class Record(NamedTuple):
     record: Message
     # Who may read it, besides regulators.
     audience: tuple[str, ...]
+    # These only save time, where `prepare` has worked them out. The record, serialised:
+    value: bytes | None = None
+    # And the rows that `apply` would derive from the run of records that this one begins.
+    columns: Columns | None = None

@@ -141,8 +141,13 @@ def apply_sealed(state: State, entries: Sequence[Recorded[pb.ShareSealed]]) -> N
         batches = batches_of(state, seal.event, seal.exchange)
         if seal.replace_trades:
             state.db.run(update(SharedTradeRow).where(shared_by(seal.event, seal.exchange)).values(live=False))
-        for batch in (batches[batch_id] for batch_id in seal.batch_ids if batches[batch_id].trades):
-            _make_live(state, seal, batch)
+        named, trades = [batches[batch_id] for batch_id in seal.batch_ids], update(SharedTradeRow)
+        has_twins = seal.trades_added != sum(batch.trades for batch in named)
+        for span in (_span(batch) for batch in named if batch.trades):
+            if has_twins:
+                # One that is live already gives way, whether or not it differs.
+                state.db.run(trades.where(POSITION.in_(_LIVE_TWINS.correlate(None))).values(live=False), **span)
+            state.db.run(trades.where(_IN_BATCH).values(live=True, official=seal.official), **span)
         own = update(BatchRow).where(col(BatchRow.event) == seal.event, col(BatchRow.exchange) == seal.exchange)
         state.db.run(own.values(place=None))
         places = [{"id": batch_id, "n": place} for place, batch_id in enumerate(_quotes_after(batches, seal))]
@@ -285,13 +290,6 @@ def _the_trade(change: EventChange, rows: Sequence[Any], name: trade_pb2.TradeNa
     if len(matches) > 1:
         raise Invalid("AMBIGUOUS_TRADE", f"there is a trade {name.trade_id!r} on more than one day; give its date")
     return matches[0]
-
-
-def _make_live(state: State, seal: pb.ShareSealed, batch: Any) -> None:
-    """A twin that is live already gives way, whether or not it differs."""
-    trades, span = update(SharedTradeRow), _span(batch)
-    state.db.run(trades.where(POSITION.in_(_LIVE_TWINS.correlate(None))).values(live=False), **span)
-    state.db.run(trades.where(_IN_BATCH).values(live=True, official=seal.official), **span)
 
 
 def _retire(state: State, event_id: str, exchange: str, names: Sequence[TradeName]) -> None:

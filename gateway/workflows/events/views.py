@@ -1,5 +1,6 @@
 """What every exchange may read of an event: its state, its totals, the tape view and quoted prices."""
 
+import threading
 from collections import defaultdict
 from datetime import timedelta
 
@@ -35,6 +36,7 @@ EVENTS_PER_PAGE = 50
 NEARBY_QUOTES = 5
 
 _COUNT_BYTES = 2000
+_COUNTING = [threading.Lock() for _ in range(64)]
 _READERS = (Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
 
 
@@ -158,7 +160,9 @@ def left_to_rule(state: State, event_id: str, periods: tuple[Period, ...], excha
     A read sees only released entries, so their index names their content. A decision could not rely on that.
     """
     key = ("unruled", event_id, periods, exchange, newest_for(state.db, exchange))
-    counts = state.memo.get(key, lambda: count_unruled(state, event_id, periods, exchange), lambda _: _COUNT_BYTES)
+    # Every exchange asks at once when terms are agreed, and all but one should find the count made.
+    with _COUNTING[hash(key) % len(_COUNTING)]:
+        counts = state.memo.get(key, lambda: count_unruled(state, event_id, periods, exchange), lambda _: _COUNT_BYTES)
     return counts.get(exchange, 0)
 
 

@@ -117,7 +117,7 @@ def answers_for(state: State, rulings: Sequence[tuple[int, Ruling]]) -> list[Rec
             records.append(answer(filed.entry, filed.record, entry, ruling, fee))
     if not lifted or law_of(state).level < ANSWERS_KEPT_CURRENT:
         return records
-    answered = {record.linkage_filing for record, _ in records}  # type: ignore[attr-defined]
+    answered = {each.record.linkage_filing for each in records}  # type: ignore[attr-defined]
     return records + _without_fees(state, sorted(lifted.difference(entry for entry, _ in rulings)), answered)
 
 

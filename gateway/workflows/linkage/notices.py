@@ -70,9 +70,7 @@ def notices_for(state: State, rulings: Sequence[tuple[int, Ruling]], first_entry
     """`rulings` come with their ledger indexes. The notices are to take the indexes from `first_entry`."""
     records: list[Record] = []
     sequences: dict[str, int] = {}
-    # A correction can take the routing off a trade that has had a notice.
-    routed = (each for each in rulings if each[1].trade.routed_from or each[1].HasField("supersedes"))
-    for entry, ruling, notice, void in ((*each, *owed) for each in routed for owed in _notices_owed(state, each[1])):
+    for entry, ruling, notice, void in ((*each, *owed) for each in rulings for owed in _notices_owed(state, each[1])):
         notice.notice, notice.ruling, notice.event = str(first_entry + len(records)), entry, ruling.event
         for name in dict.fromkeys(filter(None, (notice.routed_from, notice.router))):
             sequences[name] = (sequences.get(name) or state.db.value(_LAST_SEQUENCE, recipient=name) or 0) + 1

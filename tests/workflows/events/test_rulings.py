@@ -64,7 +64,7 @@ def test_rulings_go_a_page_at_a_time_past_trades_that_wait(market):
     trades += [trade("XCBO", f"T{n}") for n in range(1100)]
     event = agreed_event(market, trades)
     ruled = market.events("XCBO").rule(event)
-    assert (ruled.ruled, ruled.needs_price, len(market.records(pb.PageRuled))) == (1101, 1100, 5)
+    assert (ruled.ruled, ruled.needs_price, len(market.records(pb.PageRuled))) == (1101, 1100, 3)
     assert len(recorded(market, "XCBO")) == 1101
     assert market.events("XCBO").status(event).unruled == 1100
 
