@@ -124,4 +124,4 @@ class Codec(Generic[T, M]):
                 members = {number: enum.decode(number) if number else blank for number in set(column)}
                 column = list(map(members.__getitem__, column))
             columns.append(column)
-        return list(map(tuple.__new__, repeat(self._kind), zip(*columns, strict=True)))  # type: ignore[arg-type]
+        return list(map(tuple.__new__, repeat(self._kind), zip(*columns, strict=True)))

@@ -115,9 +115,9 @@ def ruling_state(recorded: Recorded[Ruling], standing: bool) -> dict[str, Any]:
 def record_rulings(state: State, first_entry: int, rulings: Sequence[Ruling]) -> list[Record]:
     """The rulings, which are to take the indexes from `first_entry`, then the linkage notices and answers they owe.
 
-    Every ruling goes through here or `FirstRulings`, so none can commit without its notice or its duties. No two may be on one
-    trade, but for one that a correction voids with, and a determination on a trade that has a standing ruling must
-    name that in `supersedes`.
+    Every ruling is recorded through here or `FirstRulings`, so none can commit without its notice or its duties. No
+    two may be on one trade, but for one that a correction voids with, and a determination on a trade that has a
+    standing ruling must name that in `supersedes`.
     """
     later = [ruling for ruling in rulings if ruling.HasField("supersedes") and not ruling.HasField("previous")]
     for ruling, earlier in zip(later, read_records(state.db, [r.supersedes for r in later], Ruling), strict=True):

@@ -127,8 +127,8 @@ def test_other_wording_is_a_finding_and_no_failure(operator, tmp_path):
 
 
 def a_cent_too_high(state, call, request):
-    records = catalog().writes[RULE_TRADES].decide(state, call, request)
-    for record, _ in records:
+    records = [each._replace(value=None) for each in catalog().writes[RULE_TRADES].decide(state, call, request)]
+    for record, *_ in records:
         if isinstance(record, Ruling) and record.trade.exchange == "ARCO":
             record.adjusted_price += 100
     return records

@@ -10,7 +10,7 @@ from gateway.rules.quotes import Quote, QuoteBook, QuoteColumns
 from gateway.store import quote_files, shelf, sorting
 from gateway.store.faults import StorageFailed
 from gateway.store.quote_files import QuoteFile
-from gateway.store.shelf import Shelf
+from gateway.store.shelf import LookUpShelf, NoRoom, Shelf
 from tests.support.samples import SERIES, START
 
 NAMES = [f"{root:<6}160115{right}000{strike}000" for root in ("X", "XY") for right in "CP" for strike in (10, 55)]
@@ -51,6 +51,8 @@ def test_a_book_on_disk_answers_as_one_in_memory(seed, tmp_path, monkeypatch):
         batches = [each.without_firms() for each in batches]
     assert list(answers(QuoteFile(tmp_path, batches))) == list(answers(QuoteBook(QuoteColumns.joined(batches))))
     assert not list(tmp_path.iterdir())
+    quotes = QuoteColumns.joined(batches)
+    assert list(answers(QuoteBook(quotes, slim=True))) == list(answers(QuoteBook(quotes)))
 
 
 def ask(books, name, rows=100):
@@ -76,3 +78,18 @@ def test_old_files_make_way_and_the_disk_is_never_filled(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=shelf.DISK_KEPT_FREE))
     with pytest.raises(StorageFailed, match="too little free space"):
         ask(books, "d")
+
+
+def test_a_second_process_shares_the_room_and_leaves_what_does_not_fit(tmp_path):
+    books, theirs, held = Shelf(40_000, tmp_path), LookUpShelf(40_000), []
+    held.append(ask(books, "own"))
+    with books.lending() as theirs.room:
+        held += [ask(theirs, name) for name in "abcd"]
+        with pytest.raises(NoRoom):
+            ask(theirs, "e")
+        books.lent = theirs.held
+    held += [ask(books, name) for name in "fg"]
+    assert [type(book) for book in held[-2:]] == [QuoteBook, QuoteFile]
+    assert books.held + theirs.held <= 40_000
+    books.recall()
+    assert type(ask(books, "h")) is QuoteBook

@@ -70,7 +70,7 @@ def preview_correction(
 ) -> pb.PreviewCorrectionResponse:
     write = pb.CorrectRulingsRequest(**copied(request, "official mend page_token"))
     response = pb.PreviewCorrectionResponse()
-    for record, _ in correct_rulings(state, Call(caller, request.at, _UNRECORDED, b""), write):
+    for record, *_ in correct_rulings(state, Call(caller, request.at, _UNRECORDED, b""), write):
         match record:
             case Ruling():
                 response.rulings.append(record)

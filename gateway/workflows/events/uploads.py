@@ -35,6 +35,7 @@ from gateway.workflows.tables.events import POSITIONS_PER_BATCH, BatchRow, Share
 
 BATCHES_PER_EXCHANGE_MAX = 10_000
 MANY_TRADES = 25_000
+STANDARD_MULTIPLIER = Trade._field_defaults["multiplier"]
 
 _UPLOADED = Prepared(select(func.sum(BatchRow.trades)).where(col(BatchRow.event) == bindparam("event")))
 _BATCHES = Prepared(
