@@ -29,7 +29,8 @@ from tests.support.waiting import eventually
 
 
 def outcomes(market, event):
-    rulings = [decode_ruling(each) for each in market.records(Ruling) if each.event == event]
+    """Not those that an exchange stated at its desk."""
+    rulings = [decode_ruling(each) for each in market.records(Ruling) if each.event == event and not each.source]
     return {r.trade.trade_id: decimal(r.adjusted_price) if r.adjusted_price else r.outcome for r in rulings}
 
 

@@ -34,7 +34,7 @@ from gateway.workflows.state import Call, Record, State
 from gateway.workflows.tables.events import POSITIONS_PER_BATCH, BatchRow, SharedTradeRow
 
 BATCHES_PER_EXCHANGE_MAX = 10_000
-MANY_TRADES = 25_000
+MANY_TRADES = 4000
 STANDARD_MULTIPLIER = Trade._field_defaults["multiplier"]
 
 _UPLOADED = Prepared(select(func.sum(BatchRow.trades)).where(col(BatchRow.event) == bindparam("event")))
