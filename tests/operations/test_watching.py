@@ -1,8 +1,14 @@
 """What an operator sees: health, metrics and logs; and what a caller sees of several gateways."""
 
+import os
+import signal
+import socket
+import ssl
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
+from pathlib import Path
 
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -15,8 +21,11 @@ from gateway.client.roster import Roster
 from gateway.engine import commands, follower
 from gateway.errors import Unreachable
 from gateway.pki import certificates
+from gateway.server import serving
 from gateway.server.serving import Server
+from gateway.server.setup import create_home
 from gateway.v1 import event_service_pb2 as api
+from gateway.wire.addresses import GATEWAY_NAME, split_address
 from tests.support.cli import errata_json
 from tests.support.forking import Forked
 from tests.support.market import Market
@@ -104,6 +113,34 @@ def test_a_drain_finishes_the_write_in_hand(market, monkeypatch):
         market.server.stop()
         assert opening.result() == "SME-1"
     market.server = Server(market.home, market.address)
+
+
+def test_a_drain_ends_though_grpc_never_says_that_it_has(market, monkeypatch):
+    stop = market.server._server.stop
+    monkeypatch.setattr(market.server._server, "stop", lambda grace: stop(grace) and threading.Event())
+    monkeypatch.setattr(serving, "DRAIN_SECONDS", 0.1)
+    monkeypatch.setattr(serving, "LINGER_SECONDS", 0.1)
+    (stopping := threading.Thread(target=market.server.stop, daemon=True)).start()
+    stopping.join(60)
+    assert not stopping.is_alive()
+    market.server = Server(market.home, market.address)
+    assert market.events("XCBO").open("After the drain") == "SME-1"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="signals one thread by its id")
+def test_a_gateway_stops_whichever_thread_is_signalled_and_though_a_caller_is_half_connected(tmp_path):
+    home = create_home(tmp_path / "home").path
+    gateway, tls = Forked(home, patches={"server.serving.DRAIN_SECONDS": 0.5}), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    try:
+        tls.load_verify_locations(home / "operator/ca.pem")
+        tls.load_cert_chain(home / "operator/tls.pem", home / "operator/tls.key")
+        tls.set_alpn_protocols(["h2"])
+        with tls.wrap_socket(socket.create_connection(split_address(gateway.address)), server_hostname=GATEWAY_NAME):
+            threads = {int(each.name) for each in Path(f"/proc/{gateway.pid}/task").iterdir()}
+            os.kill(min(threads - {gateway.pid}), signal.SIGTERM)
+            eventually(lambda: '"stopped"' in gateway.log.read_text())
+    finally:
+        gateway.kill()
 
 
 def test_a_notification_wakes_a_second_gateway_on_the_same_home(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -55,10 +56,11 @@ def serve(
     as_json: Json = False,
 ) -> None:
     """Run a gateway until it gets SIGTERM or Ctrl-C."""
-    stop, serving = threading.Event(), threading.Event()
+    signals: list[int] = []
+    serving = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         # A start can wait for the database without end, and has no calls to finish.
-        signal.signal(number, lambda *_: stop.set() if serving.is_set() else os._exit(0))
+        signal.signal(number, lambda which, _: signals.append(which) if serving.is_set() else os._exit(0))
     from gateway.engine.home import Home
     from gateway.server.logs import configure_logs
     from gateway.server.serving import Server
@@ -72,4 +74,6 @@ def serve(
         tune_interpreter()
         row = {"address": server.address, "origin": loaded.origin, "metrics": server.metrics_address}
         report(as_json, row, f"Serving {loaded.origin} on {server.address}.")
-        stop.wait()
+        # Any thread may be given the signal, but only this one runs its handler, and only once it is awake.
+        while not signals:
+            time.sleep(0.1)
