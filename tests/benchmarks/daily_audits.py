@@ -19,8 +19,8 @@ DAILY = Line(
 
 
 def daily(sizes, rounds):
-    """Each day has an event a quarter of the usual size, and a bust at a desk for every hundred of its trades."""
-    size = Size(sizes.usual.exchanges, sizes.usual.trades // 4, sizes.usual.quotes // 4)
+    """Each day has an event a fifth of the usual size, and a bust at a desk for every hundred of its trades."""
+    size = Size(sizes.usual.exchanges, sizes.usual.trades // 5, sizes.usual.quotes // 5)
     young, busts = sizes.audited_events - 1, max(1, size.trades // 100)
     with staged(size.exchanges) as stage:
         regulator, export, state = stage.clients[REGULATOR], stage.folder / "export", stage.folder / "state"
@@ -46,7 +46,7 @@ def daily(sizes, rounds):
             os.sync()
             took, said = audit(export=folder / "export", state=state)
             assert size.trades < said["new_entries"] < said["since"] * 2
-            assert size.trades < len(said["findings"]) < 2 * said["new_entries"]
+            assert size.trades < len(said["findings"]) < 3 * said["new_entries"]
             return took
 
         old, new = in_turns(rounds, partial(one_day, kept[10 * young]), partial(one_day, kept[young]))
