@@ -17,7 +17,8 @@ from typing import NamedTuple
 from gateway.audit.auditing import Place
 from gateway.audit.cases import Case, Cases
 from gateway.audit.errors import AuditFailed, checking_log
-from gateway.audit.history import check_forks, check_history, forks_in, keep_fork
+from gateway.audit.forks import forks_in, keep_fork
+from gateway.audit.history import check_forks, check_history
 from gateway.audit.kept_replay import KeptReplay
 from gateway.audit.verify import Demands, Opened, Verified, parse_key
 from gateway.client.sharing import Progress, no_progress

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from gateway.audit.attachments import ATTACHMENTS, attachment_name, read_attachment
 from gateway.audit.errors import AuditFailed, bad_entry, checking_log
-from gateway.audit.history import forks_in, keep_fork
+from gateway.audit.forks import forks_in, keep_fork
 from gateway.client.client import Client
+from gateway.client.errors import Forked
 from gateway.client.sharing import Progress, no_progress
 from gateway.errors import BadInput, ErrataError, trying_to
 from gateway.pki.keys import save_file
@@ -33,7 +34,12 @@ def export_ledger(client: Client, folder: Path | str, progress: Progress = no_pr
         why = f"only a regulator may read every entry, and {client.name}'s role is {client.profile.role}"
         raise NotARegulator(why)
     folder = Path(folder)
-    checkpoint, note = client.checkpoint()
+    try:
+        checkpoint, note = client.checkpoint()
+    except Forked as forked:
+        # The profile remembers checkpoints too, so it usually notices first.
+        _mark_forked(folder, forked)
+        raise
 
     def fetch(start: int, end: int) -> Iterator[bytes]:
         for index, entry in enumerate(_entries(client, start, end, progress), start):
@@ -92,6 +98,15 @@ def _fetch_attachment(client: Client, folder: Path, index: int, entry: bytes) ->
     if sha256(content).digest() != command.request_digest:
         raise bad_entry("BAD_ATTACHMENT", index, "the gateway sent other bytes than the attachment that it names")
     save_file(folder / attachment_name(command.request_digest), content, mode=0o600)
+
+
+def _mark_forked(folder: Path, forked: Forked) -> None:
+    """Only an earlier export of that ledger."""
+    with suppress(DamagedLog, BadInput):
+        own = parse_checkpoint(read_checkpoint(folder))
+        for note in (forked.first, forked.second) if (folder / ATTACHMENTS).is_dir() else ():
+            if (other := parse_checkpoint(note)) != own and other.origin == own.origin:
+                keep_fork(folder, note)
 
 
 def _keep_evidence(folder: Path, fork: Fork) -> AuditFailed:

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from hashlib import sha256
 from pathlib import Path
 
 from gateway.audit.errors import AuditFailed, checking_log
+from gateway.audit.forks import forks_in
 from gateway.audit.keys import open_by
-from gateway.pki.keys import save_file
 from ledger.checkpoint import parse_checkpoint
 from ledger.cosignature import cosigned_times
 from ledger.folder import Folder
@@ -27,16 +26,6 @@ class Witnesses:
 
     policy: Policy
     unwitnessed_max: int = 0
-
-
-def keep_fork(folder: Path, note: bytes) -> Path:
-    """Saves a signed checkpoint that does not fit the folder's own."""
-    save_file(path := folder / f"fork-{sha256(note).hexdigest()[:12]}", note)
-    return path
-
-
-def forks_in(folder: Path) -> list[Path]:
-    return sorted(folder.glob("fork-*"))
 
 
 def check_forks(folder: Path, keys: KeyChain) -> None:

@@ -5,9 +5,10 @@ import pytest
 
 from gateway.audit.errors import AuditFailed
 from gateway.audit.export import export_ledger
-from gateway.audit.history import keep_fork
+from gateway.audit.forks import keep_fork
 from gateway.audit.report import write_report
 from gateway.audit.verify import audit_ledger, verify_export
+from gateway.client.errors import Forked
 from gateway.errors import BadInput, ErrataError, Unreachable
 from gateway.v1.ledger_service_pb2 import GetAttachmentRequest, ListEntriesRequest
 from tests.support.audits import vkey_of
@@ -176,6 +177,24 @@ def test_an_export_that_holds_the_proof_of_a_fork_fails_and_stays_failed(settled
         assert failure.value.reason == "FORKED"
     assert not page.exists()
     assert audit_ledger(settled["SEC"], tmp_path / "new").entries == settled.size
+
+
+def test_a_fork_that_the_profile_notices_first_marks_the_export_too(settled, operator, tmp_path):
+    for line in operator.step_of(operator.lines[-1]):
+        line.time += 1
+    export, profile = (
+        operator.publish(tmp_path / "export"),
+        shutil.copytree(settled["SEC"].profile.path, tmp_path / "p"),
+    )
+    shutil.copy(export / "checkpoint", profile / "checkpoint")
+    assert verify_export(export, operator.vkey)
+
+    with settled.connect(profile) as regulator, pytest.raises(Forked):
+        export_ledger(regulator, export)
+
+    assert [path.read_bytes() for path in export.glob("fork-*")] == [operator.honest_checkpoint]
+    with pytest.raises(AuditFailed, match="has forked"):
+        verify_export(export, operator.vkey)
 
 
 def test_a_proof_of_a_fork_that_is_damaged_fails_but_accuses_no_one(settled, export):

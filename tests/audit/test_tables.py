@@ -18,11 +18,13 @@ from gateway.errors import BadInput
 from gateway.files.outputs import typed_tables
 from gateway.rules.times import parse_time
 from gateway.v1.ruling_pb2 import Ruling
+from tests.support import desk
 from tests.support.audits import vkey_of
 from tests.support.cli import errata, errata_json
 from tests.support.dishonest import Operator
 from tests.support.manual import blocks, names_in, table_rows
 from tests.support.quarter import FORMULA, RICH
+from tests.support.samples import UNQUOTED, trade
 
 PAGE = "regulator/tables.md"
 ANSWERS = {
@@ -189,6 +191,16 @@ def test_an_events_prices_and_every_other_kind_of_entry(busy, tmp_path):
         ("UNASKED", "overturned")
     ]
     assert ask(tmp_path, "SELECT count(*) FROM 'rulings.parquet' WHERE trade_id = 'PRACTICE'") == [(0,)]
+
+
+def test_a_price_that_came_with_its_trade_and_an_unchecked_bust_of_part(market, tmp_path):
+    desk.review(market, trade("XCBO", "PRICED", series=UNQUOTED, official_bid=40_000, official_ask=42_000))
+    desk.bust(market, trade("XCBO", "PART"), quantity=3)
+    write_tables(Operator(market).publish(tmp_path / "export"), vkey_of(market), tmp_path, format="parquet")
+
+    assert ask(tmp_path, "SELECT trade_id, price, bid, ask * 10 FROM 'prices.parquet'") == [("PRICED", 4, 4, 42)]
+    unchecked = "SELECT buyer_dollars, buyer_dollars_over_computed FROM 'rulings.parquet' WHERE trade_id = 'PART'"
+    assert ask(tmp_path, unchecked) == [(600, None)]
 
 
 def test_a_failure_leaves_the_earlier_tables_as_they_were(quarter, export, tmp_path, monkeypatch):

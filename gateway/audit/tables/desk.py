@@ -11,13 +11,12 @@ from gateway.rules.prices import Money
 from gateway.rules.times import SECOND, Nanos, format_time
 from gateway.store.entries import read_record, read_records
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested
-from gateway.v1.desk_pb2 import ClaimState, TradeFiled
+from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.ground_pb2 import GROUND_MUTUAL_AGREEMENT
-from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
+from gateway.v1.ruling_pb2 import Ruling
 from gateway.views.view import Amount, SpeltDay, Time, View
 from gateway.wire.effects import effect_of
 from gateway.workflows.desk.appeals import AppealRow
-from gateway.workflows.rulings import RulingRow
 from gateway.workflows.tables.desk import ClaimRow
 
 
@@ -92,17 +91,10 @@ _AGREEMENT: View[_Agreed, AgreementColumns] = View(
 
 
 def agreements(ledger: Ledger) -> Iterator[AgreementColumns]:
-    """Those that were filed, then those that an exchange recorded as rulings of its own."""
     for (content,) in ledger.rows(_CLAIMS.where(ClaimRow.ground == GROUND_MUTUAL_AGREEMENT)):
         claim = ClaimState.FromString(content)
         ruled = read_record(ledger.db, claim.ruling, Ruling).record if claim.HasField("ruling") else None
         yield _AGREEMENT(_Agreed(claim, None if ruled is None else buyer_gains(ruled.trade, effect_of(ruled))))
-    for (entry,) in ledger.rows(select(RulingRow.entry).where(RulingRow.ground == GROUND_MUTUAL_AGREEMENT)):
-        _, time, _, ruling = read_record(ledger.db, entry, Ruling)
-        if not (ruling.filing or ruling.HasField("correction") or ruling.source == SOURCE_PANEL):
-            filed = TradeFiled(trade=ruling.trade)
-            claim = ClaimState(claim=entry, entered_at=time, filed=filed, ruling=entry, outcome=ruling.outcome)
-            yield _AGREEMENT(_Agreed(claim, buyer_gains(ruling.trade, effect_of(ruling))))
 
 
 class AppealColumns(TradeColumns):
