@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # These use no store, or name their own.
-STORELESS := benchmarks files ledger rules stored wire test_docs.py test_install.py test_walkthrough.py \
+STORELESS := benchmarks console files ledger rules stored wire test_docs.py test_install.py test_walkthrough.py \
 	$(patsubst %,cli/test_%.py,options review scan table) operations/test_moves.py store/test_paths.py \
 	advice/test_weigh.py pricing/test_suggest.py linkage/test_fix_session.py linkage/test_quickfix.py \
 	$(patsubst %,faults/test_%.py,commits flushes kills mixed partitions postgresql silence simulation)
 
 # The longest tests, which `make test` leaves to `make test-long`.
-LONG := $(addprefix tests/,benchmarks/test_harness.py test_install.py test_walkthrough.py linkage/test_kills.py linkage/test_quickfix.py \
+LONG := $(addprefix tests/,console/test_whole_jobs.py benchmarks/test_harness.py test_install.py test_walkthrough.py linkage/test_kills.py linkage/test_quickfix.py \
 	faults/test_kills.py cli/test_real_event.py)
 
 LOWEST := .venv/lowest

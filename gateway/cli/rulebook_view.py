@@ -45,23 +45,6 @@ def change_row(change: "Change", dry_run: bool) -> dict[str, Any]:
     }
 
 
-def change_in_words(change: "Change", dry_run: bool) -> Iterator[str]:
-    before, after = change.before, change.after
-    if not change.changed:
-        yield f"The ledger is at level {after.level} and has all of this already."
-        return
-    if after.level > before.level:
-        yield f"The level rises from {before.level} to {after.level}."
-        yield "From then on no older gateway can write to the ledger, and no older verifier can audit it."
-    if after.calendar != before.calendar:
-        yield f"The calendar changes, and runs from {after.calendar.years[0]} to {after.calendar.years[-1]}."
-    for book in change.added:
-        yield f"In force: {book.id}, for trades from {book.since or 'an unknown date'}: {book.title}"
-    for book in change.replaced:
-        yield f"No longer in force: {book.id}. Rulings under it keep it."
-    yield "Nothing was recorded. Run it without --dry-run." if dry_run else "Recorded."
-
-
 def values_of(book: Rulebook) -> dict[str, Any]:
     """By dotted name. Amounts keep their units."""
     return dict(_flattened(book.written, ""))

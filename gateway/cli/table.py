@@ -48,6 +48,7 @@ SECTIONS: dict[str, dict[str, Command | Group]] = {
         "witness": Command("Follow the ledger and cosign its checkpoints.", "commands.witness"),
     },
     "For every participant": {
+        "console": Command("Serve a live web console for your role.", "commands.console"),
         "watch": Command("Hear what happens, and what falls due, as it does.", "commands.watch"),
         "keys": Group("Make, rotate and renew a participant's keys.", ("commands.keys",)),
         "encrypt-keys": Command("Encrypt a folder's keys with a passphrase.", "commands.credentials"),

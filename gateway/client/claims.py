@@ -30,10 +30,18 @@ class OpenClaims:
         claims = [claim for claim, _ in desk.preview(filing) if claim.HasField("proposed")]
         _require_known(only, {claim.filed.trade.trade_id for claim in claims}, f"the open part of {filing}")
         self.claims = [claim for claim in claims if not only or claim.filed.trade.trade_id in only]
-        self.numbers = [claim.claim for claim in self.claims]
+
+    @property
+    def numbers(self) -> list[int]:
+        return [claim.claim for claim in self.claims]
 
     def price(self, price: Given, basis: str, *, provider: bool = False, heed: Heed | None = None) -> int:
-        """For those that wait for a price, which must be of one series. A trade that is named may be priced again."""
+        wanted = self.to_price()
+        check_prices(self.desk, self.filing, [(claim.proposed, price, None) for claim in wanted], heed)
+        return self.desk.price([claim.claim for claim in wanted], price, basis, provider=provider)
+
+    def to_price(self) -> list[ClaimState]:
+        """Those that wait for a price, which must be of one series. A trade that is named may be priced again."""
         wanted = [claim for claim in self.claims if self._takes_price(claim)]
         if (series := len({claim.filed.trade.series for claim in wanted})) != 1:
             idle = (
@@ -43,8 +51,7 @@ class OpenClaims:
             )
             advice = "name trades with --trade, or give --prices" if series else idle
             raise BadInput(f"{series:,} series in {self.filing} need a price: {advice}")
-        check_prices(self.desk, self.filing, [(claim.proposed, price, None) for claim in wanted], heed)
-        return self.desk.price([claim.claim for claim in wanted], price, basis, provider=provider)
+        return wanted
 
     def price_from(
         self,
@@ -77,15 +84,19 @@ class OpenClaims:
         check_prices(self.desk, self.filing, given, heed)
         return self.desk.take(steps)
 
+    def late(self) -> list[ClaimState]:
+        """Those that are named, or else those that are late."""
+        return [each for each in self.claims if self._named or each.proposed.outcome == OUTCOME_UNTIMELY]
+
+    def held(self) -> list[ClaimState]:
+        """Those that are named, or else those that wait for an event or go by its terms."""
+        return [each for each in self.claims if self._named or each.waits_for or each.proposed.event]
+
     def extend(self, reason: str) -> int:
-        """For those that are named, or else those that are late."""
-        late = [each.claim for each in self.claims if self._named or each.proposed.outcome == OUTCOME_UNTIMELY]
-        return self.desk.extend(late, reason)
+        return self.desk.extend([each.claim for each in self.late()], reason)
 
     def override(self, reason: str) -> int:
-        """For those that are named, or else those that wait for an event or go by its terms."""
-        held = [each.claim for each in self.claims if self._named or each.waits_for or each.proposed.event]
-        return self.desk.override(held, reason)
+        return self.desk.override([each.claim for each in self.held()], reason)
 
     def confirm(self, by: Side, how: str) -> int:
         # The gateway refuses this too, but only from level 2 and within one request.

@@ -1,5 +1,6 @@
 """The client's core: reads, and signed writes whose receipts it checks."""
 
+import copy
 import getpass
 import threading
 import time
@@ -20,6 +21,7 @@ from gateway.client.plumbing.trust import Trust
 from gateway.client.plumbing.unanswered import Note
 from gateway.client.profile import Keys, Profile
 from gateway.errors import CheckFailed, Unreachable
+from gateway.rules.levels import OFFICIAL_IN_HEADER
 from gateway.rules.times import MINUTE, Nanos, format_time
 from gateway.v1 import ledger_key_pb2, ledger_service_pb2, roster_pb2
 from gateway.v1.command_pb2 import Command, RequestHeader
@@ -86,6 +88,15 @@ class Client:
         # Earlier ones stay open, since other threads may have calls on them.
         self._connections = [self.connection]
         self._changing_keys = threading.Lock()
+        self._always_named = False
+
+    def acting_as(self, official: str) -> Self:
+        """For one of several people who share this connection. From level 2, even a write with no `official` names
+        them, in its header. Close only the original.
+        """
+        other = copy.copy(self)
+        other.official, other._always_named = official, True
+        return other
 
     @property
     def keys(self) -> Keys:
@@ -132,10 +143,13 @@ class Client:
         Raises InDoubt if it may have been recorded. The same request again, or one of the same content with no header,
         then gets the first answer.
         """
-        if "official" in request.DESCRIPTOR.fields_by_name and not request.official:
+        has_official = "official" in request.DESCRIPTOR.fields_by_name
+        if has_official and not request.official:
             request.official = self.official
         header, now = request.header, self.clock()
         new = RequestHeader(request_id=uuid.uuid4().hex, expires_at=now + EXPIRES_AFTER, known_size=self.trust.size)
+        if self._always_named and not has_official and self._level() >= OFFICIAL_IN_HEADER:
+            new.official = self.official
         note, is_ours = Note(self.profile.path, now), not header.ByteSize()
         is_undated = not header.expires_at
         if is_ours:
@@ -156,6 +170,9 @@ class Client:
             request.ClearField("header") if is_ours else header.ClearField("expires_at")
             return self.write(request, response)
         return answer
+
+    def _level(self) -> int:
+        return self.read(roster_pb2.GetRosterRequest(), roster_pb2.GetRosterResponse).level
 
     def _settle(self, request: Any, note: Note) -> Any:
         """The note stays unless the outcome is known."""

@@ -92,10 +92,7 @@ class Desk:
         """Each claim with the ruling that settled it, or else the one proposed. A withdrawn claim has none."""
         request = api.PreviewFilingRequest(filing=filing, at=self.client.clock())
         for page in self.client.pages(request, api.PreviewFilingResponse):
-            recorded = {each.entry: each for each in page.rulings}
-            for claim in page.claims:
-                proposed = RulingState(ruling=claim.proposed) if claim.HasField("proposed") else None
-                yield claim, recorded.get(claim.ruling, proposed)
+            yield from claims_in(page)
 
     def deadline(self, filing: str) -> Nanos | None:
         """The earliest of its claims' deadlines to file."""
@@ -196,6 +193,14 @@ class Desk:
             request = api.StoreQuotesRequest(batch_id=batch_ids[-1], quotes=batch)  # type: ignore[arg-type]
             self.client.write(request, api.StoreQuotesResponse)
         return batch_ids
+
+
+def claims_in(page: api.PreviewFilingResponse) -> list[tuple[ClaimState, RulingState | None]]:
+    recorded = {each.entry: each for each in page.rulings}
+    return [
+        (claim, recorded.get(claim.ruling, RulingState(ruling=claim.proposed) if claim.HasField("proposed") else None))
+        for claim in page.claims
+    ]
 
 
 def _relevant(quotes: QuoteColumns, series: set[str], ground: Ground | None) -> QuoteColumns:

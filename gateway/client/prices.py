@@ -24,6 +24,7 @@ from gateway.rules.times import format_time
 from gateway.v1 import event_pb2 as pb
 from gateway.v1 import event_service_pb2 as api
 from gateway.v1.ruling_pb2 import OUTCOME_NEEDS_PRICE, Ruling, RulingState
+from gateway.wire.events import position_of
 from gateway.wire.methods import ROWS_MAX
 from gateway.wire.official_prices import encode_given, given_in, held_against, price_in_words, suggestion_in
 from gateway.wire.terms import decode_terms
@@ -92,12 +93,12 @@ class Prices:
 
     def adopt(self, exchange: str, *, heed: Heed | None = None) -> int:
         """Takes `exchange`'s published price wherever the caller's trades wait for one."""
-        offered = (each for published in self._offered().values() for each in published)
+        offered = (each for published in self.offered().values() for each in published)
         return self._adopt([each for each in offered if each.exchange == exchange], heed)
 
     def adopt_all(self, *, heed: Heed | None = None) -> Adopted:
         """Takes whatever has been published where the caller's trades wait, except where two exchanges disagree."""
-        offered = self._offered()
+        offered = self.offered()
         disputed = {lookup: published for lookup, published in offered.items() if not all_agree(published)}
         return Adopted(self._adopt([each[0] for at, each in offered.items() if at not in disputed], heed), disputed)
 
@@ -131,7 +132,11 @@ class Prices:
         if not dry_run:
             self.set(given)
             ruled = events.rule(self.event, seen, progress).ruled
-        rulings = list(events.preview(self.event, prices=given if dry_run else ()))
+        rulings, total = [], position_of(seen.event, self.client.name).shared.transactions
+        for each in events.preview(self.event, prices=given if dry_run else ()):
+            rulings.append(each)
+            if dry_run and len(rulings) % ROWS_MAX == 0:
+                progress(len(rulings), total)
         return RulingRun(seen.event, ruled, rulings, self.disagreements(rulings), far)
 
     def read(
@@ -251,7 +256,8 @@ class Prices:
                 unknown -= _by_lookup(Events(self.client).preview(self.event, periods), priced_too=True).keys()
         return {*lookups} - unknown
 
-    def _offered(self) -> dict[Lookup, list[pb.PriceSet]]:
+    def offered(self) -> dict[Lookup, list[pb.PriceSet]]:
+        """What has been published where the caller's trades wait for a price."""
         waiting = waiting_for_price(Events(self.client).preview(self.event))
         return {lookup: published for lookup, published in self.market.published().items() if lookup in waiting}
 

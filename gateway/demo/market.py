@@ -3,6 +3,8 @@
 import random
 from dataclasses import dataclass
 from datetime import date, timedelta
+from math import log
+from statistics import NormalDist
 
 from gateway.rules.prices import DOLLAR, Price
 from gateway.rules.quotes import Quote, QuoteColumns
@@ -30,11 +32,12 @@ class Morning:
     worth: dict[str, Price]
 
 
-def generate(day: date, trades_each: int = 1500) -> Morning:
+def generate(day: date, trades_each: int = 1500, *, modelled: bool = False) -> Morning:
+    """Only `modelled` prices lie on a curve, from which the missing ones can be suggested."""
     chance, start = random.Random(day.toordinal()), new_york_time(day, 10, 0)
-    worth = _chain(day + timedelta(days=32 - day.weekday()))
+    worth = _chain(day + timedelta(days=32 - day.weekday()), modelled)
     # Nobody quotes these until the selling is under way.
-    unquoted = set(chance.sample(sorted(worth), 3))
+    unquoted = set(chance.sample(sorted(worth), 7 if modelled else 3))
     quotes = [
         (series, _quote(chance, time + chance.randrange(SECOND), value))
         for series, value in worth.items()
@@ -52,14 +55,21 @@ def generate(day: date, trades_each: int = 1500) -> Morning:
     return Morning(start, trades, QuoteColumns.of(quotes), worth)
 
 
-def _chain(expiry: date) -> dict[str, Price]:
+def _chain(expiry: date, modelled: bool) -> dict[str, Price]:
     worth = {}
     for root, spot in _ROOTS.items():
         for strike in range(spot - 20, spot + 25, 5):
             time_value = max(8, 60 - 2 * abs(strike - spot)) * _NICKEL
+            time_value = _modelled(spot, strike) if modelled else time_value
             worth[Series(root, expiry, "C", strike * DOLLAR).osi] = max(0, spot - strike) * DOLLAR + time_value
             worth[Series(root, expiry, "P", strike * DOLLAR).osi] = max(0, strike - spot) * DOLLAR + time_value
     return worth
+
+
+def _modelled(spot: int, strike: int) -> Price:
+    """Black's time value, for a deviation of 24%, to the nickel."""
+    up, normal = log(spot / strike) / 0.24 + 0.12, NormalDist().cdf
+    return max(4, round(20 * (spot * normal(up) - strike * normal(up - 0.24) - max(0, spot - strike)))) * _NICKEL
 
 
 def _quote(chance: random.Random, time: Nanos, worth: Price) -> Quote:

@@ -35,6 +35,7 @@ DAY = date(2025, 3, 17)
 SAMPLE_DAY = date(2025, 3, 18)
 UNAFFECTED = "XPHL"
 REGULATOR = "REGULATOR"
+ALARM = "One firm is selling far below the market in three classes"
 REPORT = "report.html"
 ROLES = dict.fromkeys([*AFFECTED, UNAFFECTED], "exchange") | {ROUTER: "router", REGULATOR: "regulator"}
 
@@ -44,9 +45,7 @@ Say = Callable[[str], None]
 def play(stage: Stage, say: Say) -> dict[str, Any]:
     """Returns the figures that it told."""
     say(f"A gateway is serving on {stage.address}, behind mutual TLS. Every trade and quote below is made up.")
-    with Client(stage.home / "operator") as operator:
-        for name, role in ROLES.items():
-            Roster(operator).enroll(name, role, stage.profile(name), official=f"{name.lower()}-desk")
+    enroll_all(stage)
     with ExitStack() as stack:
         clients = {name: stack.enter_context(Client(stage.profile(name))) for name in ROLES}
         exchanges = {name: Events(clients[name]) for name in [*AFFECTED, UNAFFECTED]}
@@ -59,8 +58,14 @@ def play(stage: Stage, say: Say) -> dict[str, Any]:
     return {"event": event, "rulings": outcomes, "notices": notices, "entries": entries}
 
 
-def write_samples(folder: Path) -> None:
-    morning = generate(SAMPLE_DAY)
+def enroll_all(stage: Stage) -> None:
+    with Client(stage.home / "operator") as operator:
+        for name, role in ROLES.items():
+            Roster(operator).enroll(name, role, stage.profile(name), official=f"{name.lower()}-desk")
+
+
+def write_samples(folder: Path, morning: Morning | None = None) -> None:
+    morning = morning or generate(SAMPLE_DAY)
     folder.mkdir()
     write_quotes(folder / "quotes.csv", morning.quotes)
     for exchange, trades in morning.trades.items():
@@ -68,7 +73,7 @@ def write_samples(folder: Path) -> None:
 
 
 def _share(exchanges: dict[str, Events], morning: Morning, say: Say) -> str:
-    event = exchanges["XCBO"].open("One firm is selling far below the market in three classes")
+    event = exchanges["XCBO"].open(ALARM)
     say(f"\n1. At 10:00 New York time one firm's system starts to sell at any price. XCBO opens {event}.")
     for name, trades in morning.trades.items():
         shared = exchanges[name].share(event, trades, morning.quotes)

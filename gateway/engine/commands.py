@@ -11,6 +11,7 @@ from sqlmodel import col, select
 
 from gateway.engine.admission import Admitted
 from gateway.engine.clock import ClockWatch
+from gateway.rules.levels import OFFICIAL_IN_HEADER
 from gateway.rules.times import HOUR, Nanos, format_time
 from gateway.store import entries as stored
 from gateway.store.log import Append
@@ -19,7 +20,8 @@ from gateway.store.tables import CommandRow
 from gateway.v1.clock_pb2 import MendClockRequest
 from gateway.v1.command_pb2 import Command
 from gateway.wire.entries import PARTICIPANTS, SALT_BYTES, Recorded, encode_entries, open_entry, open_entry_as
-from gateway.workflows.law import law_of
+from gateway.workflows.checks import require_official
+from gateway.workflows.law import law_of, require_level
 from gateway.workflows.mends import require_signed_since_mends
 from gateway.workflows.refusals import Invalid, NotNow, OverLimit, Unauthenticated
 from gateway.workflows.registry import catalog
@@ -75,6 +77,9 @@ def decide(state: State, command: Admitted, entry: int, now: Nanos) -> list[Reco
         )
         raise NotNow("LEDGER_BEHIND", why)
     require_signed_since_mends(state, header)
+    if header.official:
+        require_level(state, OFFICIAL_IN_HEADER, "an Official's name in the header")
+        require_official(header.official)
     return command.write.decide(state, Call(caller, now, entry, command.digest, command.prepared), command.request)
 
 

@@ -78,3 +78,5 @@ LONGER_PAGES = 2
 QUOTE_IMMEDIATELY_FOLLOWING = 2
 # Old Cboe (b)(3) and old C2 .08: an officer's review has until the next morning, and covers Catastrophic Errors.
 OFFICERS_REVIEW = 2
+# A request that has no field for its Official can name one in its header.
+OFFICIAL_IN_HEADER = 2

@@ -131,6 +131,10 @@ class QuoteBook:
     def __len__(self) -> int:
         return len(self.columns)
 
+    def span(self) -> tuple[Nanos, Nanos]:
+        """The earliest and the latest time. It must hold a quote."""
+        return int(self.columns.time.min()), int(self.columns.time.max())
+
     def rows(self, series: str, start: Nanos, end: Nanos) -> range:
         """The rows of the series' quotes from `start` up to, but not at, `end`, oldest first."""
         low, high = self._spans.get(series, (0, 0))

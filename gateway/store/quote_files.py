@@ -35,12 +35,16 @@ class QuoteFile(QuoteBook):
     def __init__(self, folder: Path | None, batches: Iterable[QuoteColumns]) -> None:
         super().__init__(QuoteColumns.of([]))
         self._firms, self._has_exchanges = Scratch(folder, np.dtype("u1")), False
+        self._ends: list[Nanos] = []
         self._quotes = SortedFile(folder, _QUOTE, map(self._run, batches))
         self._places = SortedFile(folder, _PLACE, self._place_runs() if self._has_exchanges else ())
         self._last_asked: tuple[str, dict[str, Sequence[int]]] = "", {}
 
     def __len__(self) -> int:
         return len(self._quotes)
+
+    def span(self) -> tuple[Nanos, Nanos]:
+        return min(self._ends), max(self._ends)
 
     def rows(self, series: str, start: Nanos, end: Nanos) -> range:
         if len(name := series.encode()) != _OSI:
@@ -83,6 +87,7 @@ class QuoteFile(QuoteBook):
     def _run(self, quotes: QuoteColumns) -> Records:
         names = np.array(quotes.series.dictionary, dtype=f"S{_OSI}")
         quotes = quotes.take(np.lexsort((quotes.time, names.argsort().argsort()[quotes.series.codes])))
+        self._ends += [int(quotes.time.min()), int(quotes.time.max())] if len(quotes) else []
         run = np.zeros(len(quotes), _QUOTE_FIELDS)
         run["series"], run["time"] = names[quotes.series.codes], quotes.time
         run["bid"], run["ask"] = quotes.bid, quotes.ask

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18gateway/v1/command.proto\x12\ngateway.v1\"K\n\rRequestHeader\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nexpires_at\x18\x02 \x01(\x03\x12\x12\n\nknown_size\x18\x03 \x01(\x04\"\x8f\x01\n\x07\x43ommand\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12\x0e\n\x06method\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x0f\n\x07request\x18\x04 \x01(\x0c\x12\x16\n\x0erequest_digest\x18\x05 \x01(\x0c\x12\x11\n\tsignature\x18\x06 \x01(\x0c\x12\x14\n\x0crecord_count\x18\x07 \x01(\rB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18gateway/v1/command.proto\x12\ngateway.v1\"]\n\rRequestHeader\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nexpires_at\x18\x02 \x01(\x03\x12\x12\n\nknown_size\x18\x03 \x01(\x04\x12\x10\n\x08official\x18\x04 \x01(\t\"\x8f\x01\n\x07\x43ommand\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12\x0e\n\x06method\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x0f\n\x07request\x18\x04 \x01(\x0c\x12\x16\n\x0erequest_digest\x18\x05 \x01(\x0c\x12\x11\n\tsignature\x18\x06 \x01(\x0c\x12\x14\n\x0crecord_count\x18\x07 \x01(\rB2\n\x11\x65rrata.gateway.v1P\x01Z\x1b\x65rrata/gateway/v1;gatewayv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,7 +33,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\021errata.gateway.v1P\001Z\033errata/gateway/v1;gatewayv1'
   _globals['_REQUESTHEADER']._serialized_start=40
-  _globals['_REQUESTHEADER']._serialized_end=115
-  _globals['_COMMAND']._serialized_start=118
-  _globals['_COMMAND']._serialized_end=261
+  _globals['_REQUESTHEADER']._serialized_end=133
+  _globals['_COMMAND']._serialized_start=136
+  _globals['_COMMAND']._serialized_end=279
 # @@protoc_insertion_point(module_scope)

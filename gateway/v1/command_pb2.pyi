@@ -33,22 +33,26 @@ class RequestHeader(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     EXPIRES_AT_FIELD_NUMBER: _builtins.int
     KNOWN_SIZE_FIELD_NUMBER: _builtins.int
+    OFFICIAL_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Chosen by the caller; at most 64 characters. The same bytes sent again get the first answer."""
     expires_at: _builtins.int
     """The request is not acted on after this time, which may be an hour ahead at most."""
     known_size: _builtins.int
     """The size of the last checkpoint that the caller verified, if any. A smaller ledger refuses the request."""
+    official: _builtins.str
+    """From level 2. The person who acts, for a request that has no `official` of its own."""
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         expires_at: _builtins.int = ...,
         known_size: _builtins.int = ...,
+        official: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_at", b"expires_at", "known_size", b"known_size", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_at", b"expires_at", "known_size", b"known_size", "official", b"official", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

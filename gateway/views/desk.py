@@ -1,12 +1,12 @@
 """What an error desk looks up: appeals, facts, closures, routed filings, fees and a member's trades."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple, TypedDict
 
 from gateway.client.follow_up import MemberTrade
-from gateway.rules.prices import decimal
+from gateway.rules.prices import Money, decimal, dollars
 from gateway.rules.sessions import dated_at
 from gateway.rules.times import format_time
 from gateway.v1.appeal_pb2 import AppealDecided, AppealRequested, AppealState
@@ -17,6 +17,7 @@ from gateway.views.view import Amount, Day, Time, View
 from gateway.wire.answers import ground_of, status_of
 from gateway.wire.facts import KINDS, decode_fact
 from gateway.wire.trades import OUTCOME
+from gateway.wording import counted
 
 
 class RequestedRow(TypedDict):
@@ -225,3 +226,12 @@ MEMBER: View[MemberTrade, MemberRow] = View(
     net_contracts=lambda each: each.ruling and each.net_contracts,
     net_dollars=lambda each: each.ruling and each.net_dollars,
 )
+
+
+def member_in_words(firm: str, trades: Sequence[MemberTrade], charged: Money) -> str:
+    # A firm that traded with itself has two rows for one trade.
+    pending = {each.trade.key: bool(each.pending_in) for each in trades}
+    net = sum(each.net_dollars for each in trades)
+    fees_owed = f" It owes {dollars(charged)} in fees." if charged else ""
+    gain = f"So far it {'pays' if net < 0 else 'receives'} {dollars(abs(net))} net, against the trades as executed."
+    return f"{firm}: {counted(len(pending), 'trade')}, {sum(pending.values()):,} pending. {gain}{fees_owed}"

@@ -1,10 +1,14 @@
 """The ledger's checkpoints and keys, and its roster."""
 
-from typing import TypedDict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypedDict
 
 from gateway.pki.key_requests import fingerprint
 from gateway.v1.roster_pb2 import Participant
 from gateway.views.view import View
+
+if TYPE_CHECKING:
+    from gateway.client.law import Change
 from ledger.checkpoint import Checkpoint
 from ledger.fields import encode_base64
 from ledger.rotation import KeyChain
@@ -46,3 +50,19 @@ PARTICIPANT: View[Participant, ParticipantRow] = View(
     signing_key=lambda each: each.signing_key.hex(),
     fingerprint=fingerprint,
 )
+
+
+def change_in_words(change: "Change") -> Iterator[str]:
+    before, after = change.before, change.after
+    if not change.changed:
+        yield f"The ledger is at level {after.level} and has all of this already."
+        return
+    if after.level > before.level:
+        yield f"The level rises from {before.level} to {after.level}."
+        yield "From then on no older gateway can write to the ledger, and no older verifier can audit it."
+    if after.calendar != before.calendar:
+        yield f"The calendar changes, and runs from {after.calendar.years[0]} to {after.calendar.years[-1]}."
+    for book in change.added:
+        yield f"In force: {book.id}, for trades from {book.since or 'an unknown date'}: {book.title}"
+    for book in change.replaced:
+        yield f"No longer in force: {book.id}. Rulings under it keep it."

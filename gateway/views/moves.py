@@ -44,8 +44,12 @@ def queue_row(item: QueueItem, now: Nanos, *, exact: bool = True) -> QueueRow:
     return {**_ITEM(item), "overdue": overdue}
 
 
+def subject_of(item: QueueItem) -> str:
+    return _SUBJECTS.get(item.kind, "{}").format(item.name)
+
+
 def move_in_words(item: QueueItem, now: Nanos, reader: str) -> str:
-    subject = _SUBJECTS.get(item.kind, "{}").format(item.name)
+    subject = subject_of(item)
     noun = {"linkage_notice": "notice", "follow_up": "ruling"}.get(item.kind, "trade")
     step = item.next + (f" ({counted(item.trades, noun)})" if item.trades else "")
     if item.waits:

@@ -16,7 +16,7 @@ from gateway.views.rulings import RULING, RulingRow
 from gateway.views.view import Amount, Time, View
 from gateway.wire.effects import duties_of, duty_name
 from gateway.wire.official_prices import origin_of
-from gateway.wire.trades import SIDE, decode_ruling
+from gateway.wire.trades import OUTCOME, SIDE, decode_ruling
 
 
 class DepartureRow(TypedDict):
@@ -120,6 +120,29 @@ CLAIM: View[tuple[ClaimState, RulingState], ClaimRow] = View(
     filing_deadline=lambda pair: pair[0].filing_deadline or None,
     waits_for=lambda pair: pair[0].waits_for or None,
     next=lambda pair: None if pair[1].HasField("entry") else next_step(pair[0]),
+)
+
+
+class FiledRow(TypedDict):
+    filing: str
+    claim: int
+    exchange: str
+    trade_id: str
+    series: str
+    quantity: int
+    price: Amount
+    ground: str
+    received_at: Time
+    due_at: Time | None
+    status: str
+    ruling: int | None
+
+
+FILED: View[ClaimState, FiledRow] = View(
+    FiledRow,
+    *("filed", "filed.trade"),
+    table="filing exchange trade_id series quantity price ground received_at due_at status ruling",
+    status=lambda c: "withdrawn" if c.withdrawn else OUTCOME.decode(c.outcome) if c.outcome else "open",
 )
 
 

@@ -7,6 +7,7 @@ from gateway.client import Period, Quote, QuoteColumns, ReferenceTime, Refused, 
 from gateway.files.quotes import write_quotes
 from gateway.files.trades import write_trades
 from gateway.rules.times import MINUTE, SECOND
+from gateway.store.shelf import Shelf
 from gateway.v1.ruling_service_pb2 import GetQuotesAroundRequest, GetQuotesAroundResponse
 from tests.support.cli import errata, errata_json
 from tests.support.samples import SERIES, START, big, trade
@@ -53,7 +54,10 @@ def at_the_gateway(market, tmp_path, *times):
     return run, ("--trades", tmp_path / "t.csv", "--quotes", tmp_path / "q.csv")
 
 
-def test_an_event_warns_before_it_shares_and_in_its_previews(market, tmp_path):
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_an_event_warns_before_it_shares_and_in_its_previews(market, tmp_path, monkeypatch, on_disk):
+    if on_disk:
+        monkeypatch.setattr(Shelf, "_index", lambda *_: None)
     run, files = at_the_gateway(market, tmp_path, START + 30 * SECOND, START + 20 * MINUTE)
     event = market.events("XCBO").open("A runaway seller")
     market.events("XCBO").share(event, [big("XCBO", time=START + SECOND)])

@@ -1,4 +1,3 @@
-import shutil
 import stat
 from datetime import date
 
@@ -16,16 +15,6 @@ from tests.support.audits import vkey_of
 from tests.support.busy_day import MARKUP
 from tests.support.dishonest import Operator
 from tests.support.samples import START, agreed_event, big, trade
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs Debian's chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture(scope="module")

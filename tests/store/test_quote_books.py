@@ -37,7 +37,7 @@ def answers(book):
                 yield [book.quote(row) for row in book.rows(series, start, end)]
         first = book.rows(series, 0, 2**62).start
         yield {name: [row - first for row in rows] for name, rows in book.rows_by_exchange(series).items()}
-    yield len(book), [sorted(book.series_of(root)) for root in ("X", "XY", "Z")]
+    yield len(book), book.span(), [sorted(book.series_of(root)) for root in ("X", "XY", "Z")]
 
 
 @pytest.mark.parametrize("seed", range(12))

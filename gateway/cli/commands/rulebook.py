@@ -11,7 +11,6 @@ from gateway.cli.connect import Acting, Address, App, ProfileDir, connect
 from gateway.cli.output import Json, listing, print_json, report, say, table
 from gateway.cli.rulebook_view import (
     UNCHECKED,
-    change_in_words,
     change_row,
     differences,
     lines_of,
@@ -20,13 +19,14 @@ from gateway.cli.rulebook_view import (
     version_row,
     warn_if_unchecked,
 )
-from gateway.client.law import Adoptions
+from gateway.client.law import Adoptions, Change
 from gateway.errors import BadInput
 from gateway.files.outputs.tables import replacing
 from gateway.files.provisions import starting_file, version_named
 from gateway.rules.books.exchanges import EXCHANGES
 from gateway.rules.books.rulebook import SHIPPED_RULEBOOKS, Rulebooks
 from gateway.rules.times import trade_date
+from gateway.views.ledger import change_in_words
 
 app = App()
 rulebook = App(help="See the versions of the rule, and adopt an exchange's own provisions.", no_args_is_help=True)
@@ -55,7 +55,7 @@ def upgrade(adoptions: Adoptions, dry_run: DryRun = False, as_json: Json = False
     Install this version on every gateway first. Auditors need it too, to check what follows.
     """
     change = adoptions.upgrade(dry_run=dry_run)
-    report(as_json, change_row(change, dry_run), *change_in_words(change, dry_run))
+    _report_change(as_json, change, dry_run)
 
 
 @rulebook.command()
@@ -67,7 +67,7 @@ def adopt(
 ) -> None:
     """Record your exchange's own provisions: its rule's number, appeals, fees and grounds."""
     change = adoptions.adopt(file, dry_run=dry_run)
-    report(as_json, change_row(change, dry_run), *change_in_words(change, dry_run))
+    _report_change(as_json, change, dry_run)
 
 
 @rulebook.command("list")
@@ -128,3 +128,8 @@ def exchanges(books: Books, as_json: Json = False) -> None:
         for each in EXCHANGES
     ]
     listing(as_json, rows, ("mic", "opra", "name", "rulebook", "other_names"), "")
+
+
+def _report_change(as_json: bool, change: Change, dry_run: bool) -> None:
+    end = "Nothing was recorded. Run it without --dry-run." if dry_run else "Recorded."
+    report(as_json, change_row(change, dry_run), *change_in_words(change), *[end] * change.changed)

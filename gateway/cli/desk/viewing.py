@@ -14,9 +14,7 @@ from gateway.client.desk import Desk
 from gateway.client.filing_prices import filing_worksheet
 from gateway.client.follow_up import FollowUp
 from gateway.client.worksheets import write_worksheet
-from gateway.rules.prices import dollars
-from gateway.views.desk import MEMBER
-from gateway.wording import counted
+from gateway.views.desk import MEMBER, member_in_words
 
 app = App()
 
@@ -50,9 +48,4 @@ def firm(
     trades = follow_up.trades_of(name, None if day is None else date_option(day))
     show(as_json, MEMBER, trades, f"No trade of {name} is ruled or pending.")
     if trades and not as_json:
-        # A firm that traded with itself has two rows for one trade.
-        pending = {each.trade.key: bool(each.pending_in) for each in trades}
-        net, charged = sum(each.net_dollars for each in trades), follow_up.charged(name, trades)
-        fees_owed = f" It owes {dollars(charged)} in fees." if charged else ""
-        gain = f"So far it {'pays' if net < 0 else 'receives'} {dollars(abs(net))} net, against the trades as executed."
-        say("", f"{name}: {counted(len(pending), 'trade')}, {sum(pending.values()):,} pending. {gain}{fees_owed}")
+        say("", member_in_words(name, trades, follow_up.charged(name, trades)))

@@ -52,10 +52,11 @@ class Note:
     def fill(self, request: Any, new: RequestHeader) -> None:
         """Gives a request that has no header the one noted for it, or else `new`."""
         request.ClearField("header")
-        content = sha256(f"{request.DESCRIPTOR.full_name}\n".encode() + request.SerializeToString()).hexdigest()[:32]
+        kind = f"{request.DESCRIPTOR.full_name}\n{new.official}"
+        content = sha256(kind.encode() + request.SerializeToString()).hexdigest()[:32]
         for other in self._others:
             if other[1] == content and self._lock(other[0]):
-                new = RequestHeader(request_id=other[2], expires_at=int(other[3]), known_size=int(other[4]))
+                new.request_id, new.expires_at, new.known_size = other[2], int(other[3]), int(other[4])
                 overtaken = Path(self._folder, other[0]).stat().st_size > 0
                 self.is_found, self.is_stale = True, overtaken or self._now > new.expires_at + FRESH_FOR
                 break

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gateway.rules.quotes import QuoteBook
+from gateway.rules.quotes import QuoteBook, QuoteColumns
 from gateway.rules.times import TIME_MAX, TIME_MIN
 from gateway.v1 import ruling_service_pb2 as pb
 from gateway.v1.roster_pb2 import Participant, Role
@@ -26,13 +26,18 @@ def get_quotes_around(
     check_count("look-ups", request.series, LOOKUPS_MAX)
     if len(request.series) != len(request.times):
         raise Invalid("INVALID_REQUEST", "give one time for each series")
-    book, rows = _book(state, caller, request), set[int]()
+    book, rows = _book(state, caller, request), dict[int, str]()
     for series, time in zip(request.series, request.times, strict=True):
-        rows.update(book.rows(series, TIME_MIN, time)[-EACH_SIDE:], book.rows(series, time, TIME_MAX)[:EACH_SIDE])
-    around = book.columns.without_firms().take(np.array(sorted(rows), np.intp))
+        near = (*book.rows(series, TIME_MIN, time)[-EACH_SIDE:], *book.rows(series, time, TIME_MAX)[:EACH_SIDE])
+        rows |= dict.fromkeys(near, series)
+    if len(book.columns):
+        around = book.columns.without_firms().take(np.array(sorted(rows), np.intp))
+    else:
+        # A book that is kept on disk has no columns.
+        around = QuoteColumns.of([(rows[row], book.quote(row)) for row in sorted(rows)]).without_firms()
     response = pb.GetQuotesAroundResponse(quotes=encode_quotes(around), count=len(book))
     if request.with_span and len(book):
-        response.first, response.last = int(book.columns.time.min()), int(book.columns.time.max())
+        response.first, response.last = book.span()
     return response
 
 

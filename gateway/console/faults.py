@@ -1,0 +1,35 @@
+"""A failure, in words for somebody who has a form and no command line."""
+
+import re
+
+import structlog
+
+from gateway.errors import BadInput, ErrataError
+from gateway.views.view import times_for_people
+
+_OPTION = re.compile(r"(?<![\w'-])--([a-z]+(?:-[a-z]+)*)")
+_ADVICE = {", such as --timezone America/New_York": "", "--timezone": "the time zone"}
+
+
+class FieldError(BadInput):
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+def in_words(error: Exception) -> str:
+    if not isinstance(error, ErrataError):
+        structlog.get_logger().error("console_fault", exc_info=error)
+        return f"The console failed with {type(error).__name__}. Its log has the details."
+    return without_options(str(error))
+
+
+def without_options(message: str) -> str:
+    """A form's fields have the names of the commands' options."""
+    for old, new in _ADVICE.items():
+        message = message.replace(old, new)
+    return times_for_people(_OPTION.sub(lambda match: f"\u201c{match[1].replace('-', ' ')}\u201d", message))
+
+
+def options_in(error: Exception) -> list[str]:
+    return [name.replace("-", "_") for name in _OPTION.findall(str(error))]

@@ -1,0 +1,97 @@
+"""How values are written on a page."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+from urllib.parse import quote, urlencode
+
+from markupsafe import Markup
+
+from gateway.client.client import Client
+from gateway.client.desk_queue import QueueItem
+from gateway.rules.prices import DOLLAR, Money, dollars, parse_money
+from gateway.rules.times import Nanos, for_people
+from gateway.views.view import cell_for_people
+from gateway.wording import plain
+
+_FIGURE = re.compile(r"-?\$?[\d,]+(\.\d+)?")
+_NAMES = ("trade_id", "routed_exec_id", "routed_order_id", "firm", "buyer_firm", "seller_firm", "reference")
+_RULINGS = ("entry", "ruling", "new_ruling", "supersedes", "corrects")
+_NUMBERED = (*_RULINGS, "claim", "fact", "fee", "notice", "linkage_filing", "appealed_ruling", "rows", "from_entry")
+_WORDS = (
+    *("outcome", "previous_outcome", "ground", "status", "kind", "owed", "problem", "source", "determination"),
+    *("buyer_capacity", "seller_capacity"),
+)
+_HEADINGS = {"trade_id": "trade", "theoretical_price": "theoretical", "adjusted_price": "adjusted", "entry": "ruling"}
+_QUEUES = {"appeal": "/rulings/{}", "filing": "/filings/{}", "linkage_filing": "/routed", "follow_up": "/follow-up"}
+_IN_EVENT = {"share trades or decline": "/share", "set prices": "/prices"}
+
+
+class Cell(NamedTuple):
+    text: str
+    kind: str
+    link: str
+
+
+def as_text(value: object) -> object:
+    """Every value passes through this on its way to a page, and is then escaped."""
+    return plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def heading(column: str) -> str:
+    return _HEADINGS.get(column, column).replace("_", " ").capitalize()
+
+
+def cell(row: Mapping[str, Any], column: str) -> Cell:
+    value = row.get(column)
+    text = f"{value:,}" if type(value) is int and column not in _NUMBERED else cell_for_people(column, value)
+    if text == "-":
+        return Cell("", "", "")
+    if column in _WORDS:
+        return Cell(text.replace("_", " "), f"state {value}" if column in ("outcome", "status") else "", "")
+    if column in _RULINGS:
+        return Cell(text, "figure", f"/rulings/{value}")
+    if column in ("event", "filing"):
+        return Cell(text, "whole", f"/{column}s/{quote(text, safe='')}")
+    if column in _NAMES or not _FIGURE.fullmatch(text):
+        return Cell(text, "series" if column == "series" else "whole" if len(text) < 40 else "", "")
+    return Cell(text, "figure", "")
+
+
+def filled(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | str) -> dict[str, str]:
+    """The columns that hold anything, each with the class of its heading."""
+    names = columns.split() if isinstance(columns, str) else columns
+    firsts = {name: next((shown for row in rows if (shown := cell(row, name)).text), None) for name in names}
+    return {name: "figure" * (first.kind == "figure") for name, first in firsts.items() if first}
+
+
+def signed(amount: Money | str) -> str:
+    if isinstance(amount, str):
+        amount = parse_money(amount.removeprefix("-")) * (-1 if amount.startswith("-") else 1)
+    return "-" * (amount < 0) + dollars(abs(amount))
+
+
+def whole_dollars(amount: Money | str) -> str:
+    """Rounded down, so that a near miss never reads as the threshold."""
+    return f"${(parse_money(amount) if isinstance(amount, str) else amount) // DOLLAR:,}"
+
+
+def typed(time: Nanos) -> str:
+    """As it would be typed into a form."""
+    return for_people(time).rpartition(" ")[0]
+
+
+def address_of(item: QueueItem, reader: Client) -> str:
+    """Where a move is made or, for a regulator, seen."""
+    role = reader.profile.role
+    if item.kind == "event" and role != "router":
+        return f"/events/{item.name}{_IN_EVENT.get(item.next, '') if role == 'exchange' else ''}"
+    if item.kind in ("event", "linkage_notice"):
+        return "/notices?sent=1" if role == "exchange" and item.next == "settle the dispute" else "/notices"
+    if item.kind == "follow_up" and role == "regulator":
+        return with_query("/rulings", exchange=item.exchange)
+    return _QUEUES.get(item.kind, "/gateway").format(item.name)
+
+
+def with_query(path: str, **query: object) -> str:
+    return f"{path}?{urlencode({name: value for name, value in query.items() if value not in (None, '')})}"

@@ -1,0 +1,118 @@
+"""A console in the test's own process, and a person at it in a real Chromium."""
+
+import json
+import re
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlencode, urlsplit
+
+from playwright.sync_api import expect
+
+from tests.support.waiting import eventually
+
+PATIENCE_MS = 15_000
+expect.set_options(timeout=PATIENCE_MS)
+
+
+class Person:
+    """Anything that the page logs, fetches from elsewhere or pops up is kept in `noise`."""
+
+    def __init__(self, browser, url, **options):
+        self.base, self.noise = "{0.scheme}://{0.netloc}".format(urlsplit(url)), []
+        self.context = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.page = page = self.context.new_page()
+        page.on("pageerror", lambda error: self.noise.append(str(error)))
+        page.on("dialog", lambda dialog: (self.noise.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: "Failed to load resource" in line.text or self.noise.append(line.text))
+        page.on("request", lambda request: request.url.startswith(self.base) or self.noise.append(request.url))
+        page.on("response", lambda response: response.status == 500 and self.noise.append(response.url))
+        page.goto(url)
+        self.dialog, self.main = page.locator("dialog"), page.locator("main")
+
+    def go(self, path):
+        return self.page.goto(self.base + path)
+
+    def follow(self, link):
+        with self.page.expect_navigation():
+            self.page.get_by_role("link", name=link).first.click()
+
+    def sees(self, text, where="main"):
+        expect(self.page.locator(where)).to_contain_text(text)
+
+    def begin(self, button, **fields):
+        """Fills in the form that has this button, and presses it. Returns the form."""
+        form = self.page.locator("form.act", has=self.page.locator("button", has_text=re.compile(f"^{button}")))
+        form = self.page.locator(f'form[id="{form.first.get_attribute("id")}"]')
+        form.evaluate("form => { for (let e = form; (e = e.parentElement.closest('details')); ) e.open = true }")
+        for name, value in fields.items():
+            field = form.locator(f'[name="{name}"]').first
+            kind = field.evaluate("field => (field.closest('details')?.setAttribute('open', ''), field.type)")
+            setters = {"file": field.set_input_files, "select-one": field.select_option, "checkbox": field.set_checked}
+            setters.get(kind, field.fill)(value)
+        form.locator("> button").click()
+        return form
+
+    def shown(self):
+        """What it is asked to confirm."""
+        expect(self.page.locator("dialog [data-confirm], form #fault")).to_be_attached()
+        assert not self.page.locator("#fault").count(), self.page.locator("#fault").text_content()
+        return self.dialog.inner_text()
+
+    def confirm(self):
+        """Returns what it is then told."""
+        self.dialog.get_by_role("button", name="Confirm").click()
+        return self.told()
+
+    def told(self):
+        ended = self.page.locator("#said:not(:empty), dialog[open]:has(h2:text-is('Done')), #fault")
+        expect(ended).to_be_attached()
+        assert not self.page.locator("#fault").count(), self.page.locator("#fault").text_content()
+        return ended.inner_text()
+
+    def do(self, button, **fields):
+        self.begin(button, **fields)
+        self.shown()
+        return self.confirm()
+
+    def refused(self, button, field, **fields):
+        """Returns the refusal, which must be beside `field`."""
+        form = self.begin(button, **fields)
+        expect(fault := form.locator(f'label:has([name="{field}"]) .fault' if field else "> .fault")).to_be_visible()
+        return fault.inner_text()
+
+    def download(self):
+        with self.page.expect_download() as download:
+            self.dialog.get_by_role("link", name="Download").click()
+        path = download.value.path()
+        self.dialog.get_by_role("button", name="Close").click()
+        return path
+
+
+class Fetcher:
+    """Plain HTTP, as a script or a forged page would send it. It has opened the address with the token."""
+
+    def __init__(self, console):
+        self.address, self.cookie = console.address, ""
+        if "token=" in console.url:
+            self.cookie = self.get("/?" + urlsplit(console.url).query)[1]["Set-Cookie"].partition(";")[0]
+
+    def get(self, path, method="GET", body=None, **headers):
+        """The status, the headers and the text. A header that is None is left out."""
+        given = {"Cookie": self.cookie, "Origin": f"http://{self.address}", **headers}
+        with closing(HTTPConnection(self.address, timeout=PATIENCE_MS / 1000)) as connection:
+            connection.request(method, path, body, {name: value for name, value in given.items() if value})
+            response = connection.getresponse()
+            return response.status, response.headers, response.read().decode()
+
+    def settled(self, path):
+        """Once its slow reads have ended."""
+        return eventually(lambda: not re.search("Working out|working…|aria-busy", (got := self.get(path))[2]) and got)
+
+    def post(self, path, fields=None, **headers):
+        """Follows an act's step to its end."""
+        kind = {"Content-Type": "application/x-www-form-urlencoded"}
+        step = json.loads(self.get(path, "POST", urlencode(fields or {}, doseq=True), **kind, **headers)[2])
+        while step["state"] in ("preparing", "running"):
+            step = json.loads(self.get(f"/jobs/{step['id']}", **headers)[2])
+        return step
