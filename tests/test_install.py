@@ -33,7 +33,7 @@ def git_url(folder):
 
 @pytest.mark.skipif(UV is None, reason="needs uv, which make install fetches")
 @pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_copy_runs_the_demo(tmp_path, source):
+def test_an_installed_copy_runs_the_demo(tmp_path, source, request):
     run(UV, "venv", "--python", sys.executable, "env", cwd=tmp_path)
     run(UV, "pip", "install", "--python", "env", "-c", ROOT / "constraints.txt", source(tmp_path), cwd=tmp_path)
 
@@ -43,3 +43,34 @@ def test_an_installed_copy_runs_the_demo(tmp_path, source):
 
     assert sum(figures["rulings"].values()) == 4500
     assert "Ledger verified" in (tmp_path / "demo/report.html").read_text()
+
+    if source is wheel:
+        take_part(request.getfixturevalue("browser"), tmp_path)
+
+
+def take_part(browser, folder):
+    """In the live demo, as its visitor. The others agree, price, rule and complete by themselves."""
+    from tests.support.consoles import Person
+
+    command = ("env", "-u", "PYTHONDONTWRITEBYTECODE", "env/bin/errata", "demo", "--console", "--json")
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as demo:
+        try:
+            started = json.loads(demo.stdout.readline())
+            visitor = Person(browser, started["url"])
+            visitor.follow("Share or decline")
+            visitor.do("Use the demo's files")
+            visitor.do("Accept P2")
+            visitor.sees("P2 agreed: significant")
+            visitor.follow("Prices")
+            visitor.do("Accept all")
+            visitor.do("Rule on")
+            visitor.follow("Room")
+            for name in ("ARCO", "XISX"):
+                visitor.sees("all", f"#exchange-{name}")
+            visitor.follow("Your move")
+            visitor.sees("ROUTER1 completed", "#news")
+            assert visitor.noise == []
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
+    assert not Path(started["dir"]).exists()

@@ -8,7 +8,18 @@ from gateway.errors import BadInput, ErrataError
 from gateway.views.view import times_for_people
 
 _OPTION = re.compile(r"(?<![\w'-])--([a-z]+(?:-[a-z]+)*)")
-_ADVICE = {", such as --timezone America/New_York": "", "--timezone": "the time zone"}
+# Advice that names a command, and the same for somebody at a page.
+_ADVICE = {
+    r", such as --timezone \S+": "",
+    r"--timezone": "the time zone",
+    r"errata desk attach FILING --quotes FILE --replace": "attach quotes on the filing's page",
+    r"errata desk correct( \d+ --theoretical-price PRICE)?": "a correction, on the ruling's page",
+    r"errata desk override \S+ --reason TEXT": "set the event aside, on the filing's page",
+    r"errata appeal record": "the form for an appeal heard elsewhere",
+    r"errata facts record halts FILE": "see Halts",
+    r"errata routed (list|routers)": "Routed",
+    r"; errata event (status|pricing) .*": "",
+}
 
 
 class FieldError(BadInput):
@@ -27,7 +38,7 @@ def in_words(error: Exception) -> str:
 def without_options(message: str) -> str:
     """A form's fields have the names of the commands' options."""
     for old, new in _ADVICE.items():
-        message = message.replace(old, new)
+        message = re.sub(old, new, message)
     return times_for_people(_OPTION.sub(lambda match: f"\u201c{match[1].replace('-', ' ')}\u201d", message))
 
 

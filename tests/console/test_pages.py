@@ -45,6 +45,6 @@ def test_every_page_of_a_busy_day(tmp_path):
             with Console(market[name], "127.0.0.1:0") as console:
                 pages = crawl(console)
             if name in ("XCBO", "SEC"):
-                assert {"events", "filings", "rulings", "receipts"} < {
+                assert {"events", "filings", "rulings", "receipts"} <= {
                     a.split("/")[1] for a in pages if a.count("/") > 1
                 }

@@ -66,7 +66,7 @@ def share(job: Job) -> Plan:
         raise FieldError("trades", "Choose a file of trades, a file of quotes, or both.")
     options = replace(form.reading(job.client.profile), progress=lambda _, done, total: job.advance(done, total))
     own, quotes, weak = to_share(events, event, *files, options)
-    unnoted = (path for paths in files for path in paths if not any(str(path) in note for note in form.notes))
+    unnoted = (path for paths in files for path in paths if not any(f"{path}: read as" in note for note in form.notes))
     form.notes += [f"{path}: read by the names of its columns." for path in unnoted]
     if others := sorted({trade.exchange for trade in own} - {job.client.name}):
         raise FieldError("trades", f"These hold trades of {', '.join(others)}. An exchange shares only its own.")

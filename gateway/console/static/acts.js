@@ -76,6 +76,7 @@ function finish() {
   const act = current;
   current = null;
   dialog.close();
+  dialog.replaceChildren();
   if (!act) return;
   const { state, go, html, stays } = act.step ?? {};
   if (!act.step) act.stop.abort();
