@@ -51,7 +51,7 @@ class Later:
         """`stamp` stands for all that the read depends on. Each key has one read under way at most."""
         asked_at = monotonic()
         with self._ended:
-            slot = self._slots[key] = self._slots.pop(key, None) or _Slot()
+            slot = self._slots[key] = self._slots.pop(key, _Slot())
             if len(self._slots) > KEPT_MAX:
                 self._slots.popitem(last=False)
             while slot.stamp != stamp or (slot.fault and asked_at > slot.read_at + _FAULT_KEPT_SECONDS):

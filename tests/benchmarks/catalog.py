@@ -8,6 +8,7 @@ from tests.benchmarks import (
     audits,
     busts,
     commands,
+    consoles,
     daily_audits,
     desks,
     events,
@@ -48,6 +49,7 @@ DEFAULT = {
 # They take minutes, or concern only those who work on Errata.
 BY_NAME = {
     "opra": Benchmark(large_files.ten_times, [large_files.TEN_TIMES, large_files.SCAN], 1),
+    "console": Benchmark(consoles.pages, [consoles.SLOWEST, consoles.SUMMARY], 1),
     "report": Benchmark(audits.report, [audits.REPORT], 1),
     "copy": Benchmark(appends.on_postgresql, [appends.POSTGRESQL], 3),
     "pymerkle": Benchmark(appends.against_pymerkle, [appends.BULK, appends.PROOFS], 3),

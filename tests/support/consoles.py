@@ -105,9 +105,14 @@ class Fetcher:
             response = connection.getresponse()
             return response.status, response.headers, response.read().decode()
 
-    def settled(self, path):
+    def settled(self, path, seconds=60):
         """Once its slow reads have ended."""
-        return eventually(lambda: not re.search("Working out|working…|aria-busy", (got := self.get(path))[2]) and got)
+
+        def whole():
+            got = self.get(path)
+            return not re.search("Working out|working…|aria-busy", got[2]) and got
+
+        return eventually(whole, seconds)
 
     def post(self, path, fields=None, **headers):
         """Follows an act's step to its end."""

@@ -10,6 +10,7 @@ from flask import Blueprint, render_template
 
 from gateway.audit.export import export_ledger
 from gateway.audit.report import write_report
+from gateway.audit.tables import write_tables
 from gateway.audit.verify import Verified, audit_ledger
 from gateway.console.acts import Done, Job, Table, act
 from gateway.console.paging import from_list
@@ -55,8 +56,6 @@ def report(job: Job) -> Done:
 
 @act
 def tables(job: Job) -> Done:
-    from gateway.audit.tables import write_tables
-
     with _exported(job) as folder:
         key, out = job.client.profile.verifier_key, job.folder / "tables"
         written = write_tables(folder, key, out, format=job.form.need("format"), progress=job.advance)

@@ -37,11 +37,14 @@ def write_notices(job: Job) -> Plan:
 
     def run() -> Done:
         written = write_files(job.client, folder := job.folder / "notices", event)
-        through = written.owed[-1].ruling.entry if written.owed else None
+        if (through := written.through) is None:
+            return Done(["Nothing is owed."])
         archive = shutil.make_archive(str(job.folder / f"notices-through-{through}"), "zip", folder)
         shutil.rmtree(folder)
         rows = ({"file": path.relative_to(folder).as_posix(), "lines": count} for path, count in written.files.items())
         lines = [f"These hold all that is owed through ruling {through}. Once they are sent, mark them done."]
+        if written.stock_legs:
+            lines.append(f"Try to have the stock legs nullified, of rulings {', '.join(map(str, written.stock_legs))}.")
         return Done(
             lines, with_query("/follow-up", event=event, through=through), Table.of("file lines", rows), Path(archive)
         )
