@@ -22,12 +22,13 @@ from gateway.rules.prices import decimal
 from gateway.rules.times import for_people
 from gateway.views.events import listed, to_the_second
 from gateway.views.moves import subject_of
+from gateway.views.view import times_for_people
 from gateway.wording import counted
 
 UPLOAD_BYTES_MAX = 1_000_000_000
 _STATUSES = {StatusCode.NOT_FOUND: 404, StatusCode.PERMISSION_DENIED: 403}
 _FILTERS: Sequence[Callable[..., object]] = (
-    *(decimal, for_people, to_the_second, percent, listed, counted, subject_of, without_options),
+    *(decimal, for_people, to_the_second, percent, listed, counted, subject_of, times_for_people, without_options),
     *(spelling.heading, spelling.signed, spelling.whole_dollars, spelling.typed),
 )
 _FUNCTIONS: Sequence[Callable[..., object]] = (

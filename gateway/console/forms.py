@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
+from time import time_ns
 from typing import TypeVar, overload
 
 from werkzeug.datastructures import MultiDict
@@ -19,7 +20,7 @@ from gateway.files.cells.symbols import read_root
 from gateway.files.cells.words import read_choice
 from gateway.files.options import DateOrder, ReadOptions, mapping_in
 from gateway.rules.prices import Price
-from gateway.rules.times import Nanos
+from gateway.rules.times import Nanos, iso_trade_date
 from gateway.wire.official_prices import Given
 
 T = TypeVar("T")
@@ -75,11 +76,9 @@ class Form:
         return self.get(name, self.read_time)
 
     def read_time(self, text: str) -> Nanos:
-        """New York's, unless it says otherwise. A clock time alone is on the form's `day`."""
+        """New York's, unless it says otherwise. A clock time alone is on the form's `day`, or else today."""
         if _CLOCK_ALONE.fullmatch(text):
-            if not self.flag("day"):
-                raise ValueError(f"{text!r} needs its date, as in 2025-03-17 {text}")
-            text = f"{self.text('day')} {text}"
+            text = f"{self.text('day') or iso_trade_date(time_ns())} {text}"
         return read_time(text, find_zone("ET"), needs_seconds=False)
 
     def entries(self, name: str, what: str = "") -> list[int]:

@@ -9,7 +9,7 @@ from gateway.client.worksheets import Plot
 from gateway.rules.prices import DOLLAR, Price, decimal
 from gateway.rules.quotes import Quote
 from gateway.rules.series import parse_series
-from gateway.rules.times import SECOND, Nanos
+from gateway.rules.times import MINUTE, SECOND, Nanos
 from gateway.views.axes import round_down, round_span, round_step, time_ticks
 
 _BARS_MAX = 150
@@ -47,12 +47,14 @@ class Tape(NamedTuple):
         return "".join(f"M{x} {floor}v-{h:.1f}h{max(width - 1, 1):.1f}v{h:.1f}z" for x, h in placed if h)
 
 
-def tape(events: Events, event: str, start: Nanos | None, end: Nanos | None) -> Tape | None:
-    """Of all the trades, with a margin, unless times are given."""
+def tape(events: Events, event: str, start: Nanos | None, end: Nanos | None, marked: Sequence[Nanos]) -> Tape | None:
+    """Unless its ends are given, it holds all the trades, and the `marked` times that are near them."""
     if (extent := events.extent(event)) is None:
         return None
-    margin = max((extent[1] - extent[0]) // 15, 10 * SECOND)
-    start, end = start or extent[0] - margin, end or extent[1] + margin
+    reach = max(extent[1] - extent[0], 15 * MINUTE)
+    times = [*extent, *(time for time in marked if extent[0] - reach <= time <= extent[1] + reach)]
+    margin = max((max(times) - min(times)) // 15, 10 * SECOND)
+    start, end = start or min(times) - margin, end or max(times) + margin
     span = round_span(-(-(end - start) // _BARS_MAX))
     edges = range(round_down(start, span), max(start + 1, end) + span, span)
     lanes = events.counts(event, edges[0], span, len(edges) - 1) or {"": [0] * (len(edges) - 1)}

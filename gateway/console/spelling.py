@@ -15,6 +15,7 @@ from gateway.views.view import cell_for_people
 from gateway.wording import plain
 
 _FIGURE = re.compile(r"-?\$?[\d,]+(\.\d+)?")
+_THOUSANDS = re.compile(r"(?<=\d)(?=(\d{3})+\.)")
 _NAMES = ("trade_id", "routed_exec_id", "routed_order_id", "firm", "buyer_firm", "seller_firm", "reference")
 _RULINGS = ("entry", "ruling", "new_ruling", "supersedes", "corrects")
 _NUMBERED = (*_RULINGS, "claim", "fact", "fee", "notice", "linkage_filing", "appealed_ruling", "rows", "from_entry")
@@ -47,15 +48,21 @@ def cell(row: Mapping[str, Any], column: str) -> Cell:
     text = f"{value:,}" if type(value) is int and column not in _NUMBERED else cell_for_people(column, value)
     if text == "-":
         return Cell("", "", "")
+    if column.endswith(("_at", "deadline")):
+        return Cell(re.sub(r"\.\d+", "", text), "whole", "")
     if column in _WORDS:
-        return Cell(text.replace("_", " "), f"state {value}" if column in ("outcome", "status") else "", "")
+        return Cell(text.replace("_", " "), f"state {value}" if column in ("outcome", "status") else _fit(text), "")
     if column in _RULINGS:
         return Cell(text, "figure", f"/rulings/{value}")
     if column in ("event", "filing"):
         return Cell(text, "whole", f"/{column}s/{quote(text, safe='')}")
     if column in _NAMES or not _FIGURE.fullmatch(text):
-        return Cell(text, "series" if column == "series" else "whole" if len(text) < 40 else "", "")
-    return Cell(text, "figure", "")
+        return Cell(text, "series" if column == "series" else _fit(text), "")
+    return Cell(_THOUSANDS.sub(",", text), "figure", "")
+
+
+def _fit(text: str) -> str:
+    return "whole" * (len(text) < 40)
 
 
 def filled(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | str) -> dict[str, str]:

@@ -60,7 +60,7 @@ def test_two_consoles_settle_an_event_and_the_router_completes_it(market, at, tm
 
     cboe.follow("Open an event")
     assert "Opened SME-1" in cboe.do("Open", reason="A runaway seller")
-    arca.sees("SME-1 is open, and waits for your answer in 14:", "#banners")
+    arca.sees("SME-1 is open, and waits for your answer in 14m", "#banners")
     router.sees("SME-1 is open", "#banners")
     c2.follow("Share trades or decline")
     c2.do("Decline")

@@ -31,9 +31,11 @@ def notices() -> str:
     own = client(*READERS, "router")
     screen = from_gateway(ListNoticesRequest(pending=not asked().flag("all"), sent=asked().flag("sent")), "notices")
     rows = [pending_row(each, own.name, own.clock(), _OVERDUE_AFTER) for each in screen.items]
+    is_own = own.profile.role != "regulator" and not asked().flag("sent")
     for row in rows:
         row["disputes"] = [f"{each['recipient']}: {each['reason']}" for each in row["disputes"]]
-        row |= {"waiting": wait_in_words(row["waiting_seconds"])} if row["pending_with"] else {"status": "complete"}
+        waits = own.name in row["pending_with"] if is_own else row["pending_with"]
+        row |= {"waiting": wait_in_words(row["waiting_seconds"])} if waits else {"status": "complete"}
     counts = [item for item in queue(waits=True).value or () if item.kind == "linkage_notice"]
     return render_template("notices.html", screen=screen, rows=rows, columns=_COLUMNS.split(), counts=counts)
 

@@ -51,16 +51,17 @@ def inputs_of(status: GetEventResponse) -> object:
 def room(event: str) -> str:
     page, events, form = about(event), Events(client()), asked()
     status: GetEventResponse = page["status"]
-    zoom = form.time("from"), form.time("to")
-    tape = later(("tape", event, zoom), _shares(status), lambda: plots.tape(events, event, *zoom))
+    terms = {each.proposed.proposal: decode_terms(each.proposed.terms) for each in status.event.proposals}
+    stamp, live = inputs_of(status), {each.proposal: terms[each.proposal] for each in status.ballots}
+    periods, zoom = [period for each in live.values() for period in each], (form.time("from"), form.time("to"))
+    marked = [time for each in periods for time in (each.start, each.end, *(r.time for r in each.references))]
+    tape = later(("tape", event, zoom), (_shares(status), marked), lambda: plots.tape(events, event, *zoom, marked))
     draft: tuple[Period, ...] = ()
     faults = {}
     try:
         draft = draft_of(events, event, form)
     except FieldError as error:
         faults[error.field] = str(error)
-    terms = {each.proposed.proposal: decode_terms(each.proposed.terms) for each in status.event.proposals}
-    stamp, live = inputs_of(status), {each.proposal: terms[each.proposal] for each in status.ballots}
     market = {name: _covered(events, status, name, each) for name, each in (live | {"draft": draft}).items() if each}
     compared = drafted = None
     if page["own"].shared.transactions:

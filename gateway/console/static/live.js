@@ -77,8 +77,8 @@ function announce() {
 function span(seconds) {
   const two = (number) => String(Math.floor(number) % 60).padStart(2, "0");
   if (seconds >= 172800) return `${Math.floor(seconds / 86400)} days`;
-  if (seconds >= 3600) return `${Math.floor(seconds / 3600)} h ${two(seconds / 60)} min`;
-  return `${Math.floor(seconds / 60)}:${two(seconds)}`;
+  if (seconds >= 3600) return `${Math.floor(seconds / 3600)}h ${two(seconds / 60)}m`;
+  return `${Math.floor(seconds / 60)}m ${two(seconds)}s`;
 }
 
 function tick() {
