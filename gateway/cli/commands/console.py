@@ -54,7 +54,8 @@ def until_stopped(serving: "Console", opens: bool) -> Iterator[None]:
         if opens and not webbrowser.open(serving.url):
             warn("no browser was found")
         while True:
-            time.sleep(3600)
+            # A signal that goes to another thread is handled only when this one wakes.
+            time.sleep(0.1)
     if serving.shared.jobs.running():
         warn("finishing the acts that are under way; Ctrl-C again stops them, and they can be done again")
         with suppress(KeyboardInterrupt):
