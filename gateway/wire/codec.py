@@ -1,7 +1,7 @@
 """Carries a flat NamedTuple of the rule's to and from the message whose fields have the same names."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
 from functools import lru_cache
 from itertools import compress, repeat
@@ -43,9 +43,7 @@ class EnumCodec(Generic[E]):
         self._name = descriptor.name
         self._numbers: dict[E, Any] = {each: descriptor.values_by_name[prefix + each.name].number for each in kind}
         self._members = {number: member for member, number in self._numbers.items()}
-
-    def encode(self, member: E) -> Any:
-        return self._numbers[member]
+        self.encode: Callable[[E], Any] = self._numbers.__getitem__
 
     def decode(self, number: int) -> E:
         try:
@@ -98,11 +96,14 @@ class Codec(Generic[T, M]):
     def encode_all(self, values: Sequence[T], messages: Sequence[M]) -> None:
         """Fills an empty message for each value. It goes by columns, of which most are empty and cost nothing."""
         for (name, default, enum), column in zip(self._fields, zip(*values, strict=True), strict=bool(values)):
-            if column.count(default) < len(column):
+            cells: Iterable[Any] = column
+            targets: Iterable[M] = messages
+            if default is not _REQUIRED:
+                if column == (default,) * len(column):
+                    continue
                 given = list(map(ne, column, repeat(default)))
-                cells = compress(column, given)
-                targets = compress(messages, given)
-                deque(map(setattr, targets, repeat(name), cells if enum is None else map(enum.encode, cells)), 0)
+                cells, targets = compress(column, given), compress(messages, given)
+            deque(map(setattr, targets, repeat(name), cells if enum is None else map(enum.encode, cells)), 0)
 
     def decode_all(self, messages: Sequence[M], contents: Iterable[bytes]) -> list[T]:
         """As `decode` for each, by columns. Their `contents`, read as one message, show which fields are used."""
