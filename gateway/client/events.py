@@ -178,7 +178,7 @@ class Events:
         for position in seen.event.positions:
             request.shares.add(exchange=position.exchange, revision=position.revision)
         while True:
-            page = self.client.write(request, api.RuleTradesResponse).page
+            page = self.client.write(request, api.RuleTradesResponse, omit=["rulings", "drill_rulings"]).page
             total.ruled += page.ruled
             total.needs_price += page.needs_price
             progress(total.ruled + total.needs_price, seen.unruled)

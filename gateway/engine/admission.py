@@ -1,6 +1,6 @@
 """What a request must pass before the ledger is asked about it. An audit admits each recorded command again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, TypeAlias
@@ -31,6 +31,8 @@ class Admitted:
     signature: bytes
     request: Any
     prepared: Any = None
+    # Fields of the response that the caller does not want.
+    omitted: Collection[object] = ()
 
     @property
     def header(self) -> RequestHeader:

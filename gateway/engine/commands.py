@@ -1,9 +1,11 @@
 """The one path of a write, which the server and an audit share: deduplicate, decide, append, apply."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
+from typing import Any
 
 from google.protobuf.message import Message
 from sqlalchemy import bindparam
@@ -33,6 +35,8 @@ from ledger.tiles import ENTRY_BYTES_MAX
 EXPIRY_AHEAD_MAX = HOUR
 INLINE_BYTES_MAX = 32_768
 
+# Twice as quick as calling the class.
+_recorded: Callable[[Any], Recorded[Message]] = partial(tuple.__new__, Recorded)
 _EARLIER = Prepared(
     select(CommandRow.entry).where(
         col(CommandRow.caller) == bindparam("caller"), col(CommandRow.request_id) == bindparam("request_id")
@@ -130,7 +134,7 @@ def encode(
     records: Sequence[Record], first_entry: int, now: Nanos
 ) -> tuple[list[Recorded[Message]], list[bytes], list[bytes]]:
     """The entries, each one's record serialised, and each whole as the ledger keeps it."""
-    entries = [Recorded(index, now, each.audience, each.record) for index, each in enumerate(records, first_entry)]
+    entries = [_recorded((index, now, each.audience, each.record)) for index, each in enumerate(records, first_entry)]
     values = [each.value or each.record.SerializeToString() for each in records]
     contents = encode_entries(entries, values, os.urandom(SALT_BYTES * len(entries)))
     if max(map(len, contents)) > ENTRY_BYTES_MAX:

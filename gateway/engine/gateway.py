@@ -23,7 +23,7 @@ from gateway.v1.ledger_key_pb2 import ListRotationsRequest
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.codec import as_field
 from gateway.wire.known import Known
-from gateway.workflows.registry import Read, Write
+from gateway.workflows.registry import Read
 from gateway.workflows.roster import may_read
 from gateway.workflows.state import Memo, State
 from ledger.v1.entry_pb2 import Receipt
@@ -89,11 +89,10 @@ class Gateway:
         return response
 
     def write(self, command: Admitted) -> tuple[Message, Executed]:
-        caller, write = command.caller, command.write
         with self._preparer.prepared(command, self.clock()) as prepared:
             executed = self._writer.submit(prepared)
         receipt = self.receipt(executed.entry, executed.content, command.header.known_size)
-        return _respond(write, caller, receipt, executed), executed
+        return _respond(command, receipt, executed), executed
 
     def receipt(self, index: int, entry: bytes, known_size: int) -> Receipt:
         head = self.log.released
@@ -105,14 +104,14 @@ class Gateway:
         )
 
 
-def _respond(write: Write, caller: Participant, receipt: Receipt, executed: Executed) -> Any:
+def _respond(command: Admitted, receipt: Receipt, executed: Executed) -> Any:
     """Made from the records alone, so that a retry gets the first answer."""
-    response: Any = write.method.response()
+    response: Any = command.write.method.response()
     response.receipt.CopyFrom(receipt)
-    fields = {field.message_type: field for field in response.DESCRIPTOR.fields}
+    fields = {field.message_type: field for field in response.DESCRIPTOR.fields if field.name not in command.omitted}
     records = zip(executed.records, executed.values, strict=True)
     for (kind, audience), run in groupby(records, lambda each: (type(each[0].record), each[0].audience)):
-        if (field := fields.get(kind.DESCRIPTOR)) is not None and may_read(caller, audience):
+        if (field := fields.get(kind.DESCRIPTOR)) is not None and may_read(command.caller, audience):
             values = [value for _, value in run]
             if not field.is_repeated:
                 response.ClearField(field.name)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from gateway.engine.admission import Admitted
-from gateway.engine.worker import NotPrepared, Worker
+from gateway.engine.worker import Worker
 from gateway.rules.times import Nanos
 from gateway.store.database import Database
 from gateway.workflows.refusals import Refusal
@@ -47,10 +47,10 @@ class Preparer:
             with self._database.glancing() as db, suppress(Refusal):
                 is_large = write.is_large(State(db, self._memo), command.request)
         with self._turn(command):
-            if is_large:
-                with suppress(NotPrepared):
-                    return self._worker.prepare(write.method.path, call, command.body)
-            return write.prepared(self._database, self._memo, call, command.request)
+            unpack = self._worker.prepare(write.method.path, call, command.body) if is_large else None
+            if unpack is None:
+                return write.prepared(self._database, self._memo, call, command.request)
+        return unpack()
 
     @contextmanager
     def _turn(self, command: Admitted) -> Iterator[None]:

@@ -10,7 +10,9 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import structlog
@@ -25,13 +27,11 @@ JOB_SECONDS_MAX = 10
 # One that keeps failing must not cost a start for every command.
 RESTART_SECONDS = 30
 
+# Holds a whole page, since the gateway queues for the interpreter after each read.
+_PIPE_BYTES = 2**20
 _PROGRAM = "from gateway.engine.working import work; work()"
 
 logger = structlog.get_logger()
-
-
-class NotPrepared(Exception):
-    pass
 
 
 class Worker:
@@ -45,17 +45,18 @@ class Worker:
         # On the monotonic clock: when the process is to be ended, and before when no other is started.
         self._ends_at = self._rests_until = 0.0
 
-    def prepare(self, path: str, call: Call, body: bytes) -> Any:
+    def prepare(self, path: str, call: Call, body: bytes) -> Callable[[], Any] | None:
+        """Gives a function that unpacks the work, which need not keep the next caller waiting. None if it failed."""
         if (process := self._ready) is None:
             self._start()
-            raise NotPrepared
+            return None
         with self._shelf.lending() as room:
             self._ends_at = time.monotonic() + JOB_SECONDS_MAX
-            is_done, prepared, self._shelf.lent = _ask(process, (path, call, body, room))
+            if (answer := _ask(process, (path, call, body, room))) is None:
+                return None
             self._ends_at = time.monotonic() + IDLE_SECONDS_MAX
-        if not is_done:
-            raise NotPrepared
-        return prepared
+            packed, self._shelf.lent = answer
+        return None if packed is None else partial(pickle.loads, packed)
 
     def close(self) -> None:
         self._closing.set()
@@ -72,7 +73,9 @@ class Worker:
         """Lasts as long as the process does."""
         self._rests_until = time.monotonic() + RESTART_SECONDS
         # Its errors could quote members' data. The gateway meets them itself when it prepares the command.
-        pipes: Any = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        pipes: Any = dict(
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, pipesize=_PIPE_BYTES
+        )
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
         try:
             process = subprocess.Popen([sys.executable, "-P", "-c", _PROGRAM], env=environment, **pipes)
@@ -93,9 +96,8 @@ class Worker:
         self._shelf.recall()
 
     def _greet(self, process: "subprocess.Popen[bytes]") -> None:
-        with suppress(NotPrepared):
-            modules = {write.decide.__module__ for write in catalog().writes.values() if write.is_large}
-            _ask(process, (self._url, self._shelf.room, modules))
+        modules = {write.decide.__module__ for write in catalog().writes.values() if write.is_large}
+        if _ask(process, (self._url, self._shelf.room, modules)):
             self._ends_at, self._ready = time.monotonic() + IDLE_SECONDS_MAX, process
             logger.info("worker started", process=process.pid)
 
@@ -105,6 +107,7 @@ def cores() -> int:
 
 
 def _ask(process: Any, question: object) -> Any:
+    """None if the process has ended."""
     try:
         process.stdin.write(pickle.dumps(question))
         process.stdin.flush()
@@ -112,4 +115,4 @@ def _ask(process: Any, question: object) -> Any:
     except (OSError, EOFError, ValueError, pickle.UnpicklingError):
         # A later answer could be taken for the wrong question's.
         process.kill()
-        raise NotPrepared from None
+        return None

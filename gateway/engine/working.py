@@ -28,9 +28,9 @@ def _serve() -> NoReturn:
     url, room, modules = pickle.load(sys.stdin.buffer)
     database, shelf, writes = Database(url, read_only=True), LookUpShelf(room), writes_in(*modules)
     memo = Memo(_MEMO_BYTES, shelf)
-    answer: object = None
+    answer: object = "ready"
     gc.freeze()
-    gc.set_threshold(20_000, 10, 10)
+    gc.set_threshold(100_000, 10, 10)
     gc.enable()
     while True:
         sys.stdout.buffer.write(pickle.dumps(answer))
@@ -38,6 +38,6 @@ def _serve() -> NoReturn:
         path, call, body, shelf.room = pickle.load(sys.stdin.buffer)
         try:
             prepared = writes[path].prepared(database, memo, call, writes[path].method.request.FromString(body))
-            answer = True, prepared, shelf.held
+            answer = pickle.dumps(prepared), shelf.held
         except Exception:
-            answer = False, None, shelf.held
+            answer = None, shelf.held

@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,7 +25,7 @@ from gateway.store.faults import StorageFailed, describe
 from gateway.store.log import LedgerKeyRetired
 from gateway.v1.roster_pb2 import Participant
 from gateway.wire.known import known_in
-from gateway.wire.methods import Method
+from gateway.wire.methods import OMIT_METADATA, Method
 from gateway.wire.signing import SIGNATURE_METADATA
 from gateway.workflows.refusals import OverLimit, Unavailable, checking
 from gateway.workflows.registry import Read, Write, catalog
@@ -70,9 +71,10 @@ class Servicers:
         with self._calling(write, request, context) as (caller, intake):
             gateway, metadata = self._backend.gateway, context.invocation_metadata()
             signature = next((v for key, v in metadata if key == SIGNATURE_METADATA and isinstance(v, bytes)), b"")
-            response, executed = gateway.write(
-                admit(gateway.log.origin, caller, write, intake.body, signature, intake.parse)
-            )
+            command = admit(gateway.log.origin, caller, write, intake.body, signature, intake.parse)
+            if omitted := [value for key, value in metadata if key == OMIT_METADATA]:
+                command = replace(command, omitted=omitted)
+            response, executed = gateway.write(command)
             logger.info(
                 "retry answered" if executed.is_retry else "recorded",
                 caller=caller.name,

@@ -16,6 +16,8 @@ SEAL_TRADES_MAX = 100_000
 # Of prices, notices and the like in one request, and of rows in one page.
 ROWS_MAX = 1000
 LOOKUPS_MAX = 5000
+# Each such key of a write's metadata names a field of records that its response should leave out.
+OMIT_METADATA = "errata-omit"
 HEARTBEAT_SECONDS = 5
 # Set on both ends: a server that does not expect pings answers them with GOAWAY.
 KEEPALIVE_SECONDS = 20

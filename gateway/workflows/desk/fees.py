@@ -139,8 +139,9 @@ def charge_appeals(state: State, decisions: Sequence[AppealDecided], bill: str) 
 def apply_charged(state: State, entries: Sequence[Recorded[Ruling]]) -> None:
     charged = ((entry, r, firm_that_filed(r.trade)) for entry, _, _, r in entries if r.fee)
     state.db.insert(FeeRow, [_row(n, n, r.trade, firm, r.fee, r.paragraph) for n, r, firm in charged])
-    named = (entry for each in entries for entry in (each.record.lifts_fee, each.record.correction.corrects))
-    if lifted := sorted(set(named) - {0}):
+    named = {r.lifts_fee for _, _, _, r in entries}
+    named |= {r.correction.corrects for _, _, _, r in entries if r.HasField("correction")}
+    if lifted := sorted(named - {0}):
         state.db.run(delete(FeeRow).where(_ENTRY.in_(lifted)))
 
 

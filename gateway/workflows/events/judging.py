@@ -55,6 +55,8 @@ _ROWS = (
 )
 # No Official's name holds it.
 _BETWEEN = "\n"
+# Looking up an enum's member is slow, and this one is wanted for every trade.
+_NEEDS_PRICE = Outcome.NEEDS_PRICE
 _ANY_PRICE = Prepared(
     select(PriceRow.entry)
     .where(col(PriceRow.event) == bindparam("event"), col(PriceRow.exchange) == bindparam("exchange"))
@@ -148,10 +150,11 @@ def judge(evidence: Evidence, supposed: Mapping[Lookup, pb.OfficialPrice]) -> se
     """
     law, event, periods, trades, sealers, messages, books, facts, prices = evidence
     reviews = {source: EventReview(book, periods, facts, law) for source, book in books.items()}
+    only = next(iter(reviews.values())) if len(reviews) == 1 else None
     wanted = set()
 
     def rule(trade: Trade, rulebook: Rulebook) -> Ruling:
-        review = reviews[(period_of(trade.time, periods) or periods[0]).quotes_from]
+        review = only or reviews[(period_of(trade.time, periods) or periods[0]).quotes_from]
         try:
             return review.rule(trade, rulebook)
         except InvalidCircumstance as error:
@@ -161,7 +164,7 @@ def judge(evidence: Evidence, supposed: Mapping[Lookup, pb.OfficialPrice]) -> se
     for trade, sealer, message in zip(trades, sealers, messages, strict=True):
         rulebook = rulebook_of(trade)
         ruling = rule(trade, rulebook)
-        if ruling.lookup_time is not None and (ruling.official_priced or ruling.outcome is Outcome.NEEDS_PRICE):
+        if ruling.lookup_time is not None and (ruling.official_priced or ruling.outcome is _NEEDS_PRICE):
             lookup = Lookup(trade.series, ruling.lookup_time)
             wanted.add(lookup)
             price, source = _official_price(supposed.get(lookup), prices.get(lookup))

@@ -11,6 +11,9 @@ from gateway.rules.terms import Criteria
 from gateway.rules.times import MINUTE
 from gateway.rules.trade import Capacity
 from gateway.v1 import event_pb2 as pb
+from gateway.v1 import event_service_pb2 as api
+from gateway.v1.ruling_pb2 import Ruling
+from gateway.wire.events import agreed_terms
 from gateway.wire.trades import decode_ruling
 from gateway.workflows.events import views
 from gateway.workflows.events.trades import count_unruled
@@ -183,3 +186,14 @@ def test_a_files_rows_are_matched_by_trade_or_series_and_must_agree(market):
     assert warnings[0].endswith("row 4")
     with pytest.raises(BadInput, match="rows 3 and 5"):
         prices.match([*rows, PriceRow(4, "U2", row=5)], warnings.append)
+
+
+def test_a_page_comes_back_with_its_rulings_unless_the_caller_omits_them(market):
+    event = agreed_event(market, [big("XCBO"), trade("XCBO")])
+    state = market.events("XCBO").status(event).event
+    shares = [{"exchange": each.exchange, "revision": each.revision} for each in state.positions]
+    request = api.RuleTradesRequest(event=event, terms_digest=agreed_terms(state).terms_digest, shares=shares)
+    brief = market["XCBO"].write(request, api.RuleTradesResponse, omit=["rulings"])
+    retried = market["XCBO"].write(request, api.RuleTradesResponse)
+    assert (brief.page.ruled, len(brief.rulings)) == (2, 0)
+    assert (retried.page, list(retried.rulings)) == (brief.page, market.records(Ruling))
