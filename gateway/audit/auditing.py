@@ -18,7 +18,7 @@ from gateway.audit.far_prices import FarPrices
 from gateway.audit.keys import Keys
 from gateway.audit.notices import NoticeWatch
 from gateway.audit.notifications import NotificationWatch
-from gateway.audit.replay import Replay
+from gateway.audit.replay import Replay, seldom_collecting
 from gateway.audit.steps import steps_of
 from gateway.audit.waiting import made_before
 from gateway.client.sharing import Progress
@@ -51,6 +51,7 @@ class Audit(NamedTuple):
     overdue_after: Nanos
     progress: Progress
 
+    @seldom_collecting()
     def advance(self, db: Db, cases: Cases, place: Place, end: int) -> Place:
         """Checks the entries from `place` up to `end`, and adds what it finds to `cases`."""
         keys = Keys(self.chain, cases)

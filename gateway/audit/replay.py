@@ -1,5 +1,6 @@
 """Takes each recorded command down the gateway's own write path again, in a scratch database."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -57,6 +58,17 @@ def scratch_database() -> Iterator[Db]:
     except StorageFailed as error:
         advice = "needs about three times the export's size; TMPDIR names another folder"
         raise BadInput(f"cannot replay in {gettempdir()}: {error}. It {advice}") from error
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """A page makes thousands of objects and no cycle. Searching them as often as usual takes a seventh of a replay."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Replay:

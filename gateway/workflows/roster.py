@@ -59,6 +59,7 @@ class NamedRoutersRow(SQLModel, table=True):
     content: bytes
 
 
+_EVERYONE = Prepared(select(ParticipantRow.content))
 _BY_NAME = Prepared(select(ParticipantRow.content).where(col(ParticipantRow.name) == bindparam("name")))
 _BY_TLS_KEY = Prepared(select(ParticipantRow.content).where(col(ParticipantRow.tls_key_digest) == bindparam("digest")))
 _USER_OF = select(UsedKeyRow.participant).where(col(UsedKeyRow.key) == bindparam("key"))
@@ -89,7 +90,7 @@ def participant_holding(state: State, tls_key_digest: bytes) -> Participant | No
 
 def participants(state: State) -> list[Participant]:
     # Sorted here, since databases differ in how they collate.
-    everyone = map(Participant.FromString, state.db.values(select(ParticipantRow.content)))
+    everyone = map(Participant.FromString, state.db.values(_EVERYONE))
     return sorted(everyone, key=lambda participant: participant.name)
 
 
