@@ -12,12 +12,13 @@ from tests.benchmarks.results import Result, details, hardware, table
 
 def main():
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    from tests.benchmarks.catalog import BENCHMARKS, BY_NAME, DEFAULT
+    from tests.benchmarks.catalog import BENCHMARKS, BY_NAME, LONG, MANUAL
 
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=f"Default: {', '.join(DEFAULT)}. Only by name: {', '.join(BY_NAME)}."
-    )
+    usual = [name for name in MANUAL if name not in LONG]
+    about = f"Default: {', '.join(usual)}. Only by name: {', '.join([*LONG, *BY_NAME])}."
+    parser.add_argument("names", nargs="*", metavar="NAME", help=about)
+    parser.add_argument("--all", action="store_true", help=f"The manual's whole table: also {', '.join(LONG)}.")
     parser.add_argument("--quick", action="store_true", help="One round at tiny sizes, to try the harness.")
     parser.add_argument("--rounds", type=int, metavar="N", help="Default: each benchmark's own number.")
     options = parser.parse_args()
@@ -28,7 +29,10 @@ def main():
 
     sizes, rounds = (QUICK, options.rounds or 1) if options.quick else (FULL, options.rounds)
     machine, results, failed = hardware(), [], False
-    for name in dict.fromkeys(options.names or DEFAULT):
+    for name in dict.fromkeys([*MANUAL, *options.names] if options.all or not options.names else options.names):
+        if name in LONG and not (options.all or options.names):
+            results += [Result(line, absent=f"not run: `{name}`") for line in BENCHMARKS[name].lines]
+            continue
         print(f"{name}...", end=" ", file=sys.stderr, flush=True)
         began = time.perf_counter()
         try:

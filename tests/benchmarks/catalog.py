@@ -13,6 +13,7 @@ from tests.benchmarks import (
     desks,
     events,
     large_files,
+    releases,
     suggestions,
     writes,
 )
@@ -32,7 +33,8 @@ class Benchmark(NamedTuple):
 
 
 # The manual's table, in its order.
-DEFAULT = {
+MANUAL = {
+    "release": Benchmark(releases.race, [releases.RACE], 1),
     "event": Benchmark(events.usual, [events.USUAL], 3),
     "postgresql": Benchmark(events.on_postgresql, [events.ON_POSTGRESQL], 3),
     "million": Benchmark(events.million, [events.MILLION, events.MILLION_MEMORY], 1),
@@ -46,7 +48,9 @@ DEFAULT = {
     "stream": Benchmark(large_files.stream, large_files.STREAMED, 1),
     "suggest": Benchmark(suggestions.suggest, [suggestions.SUGGEST], 1),
 }
-# They take minutes, or concern only those who work on Errata.
+# Each takes minutes, so runs only by name or with --all.
+LONG = ("release", "million", "stream")
+# They take longer still, or concern only those who work on Errata.
 BY_NAME = {
     "opra": Benchmark(large_files.ten_times, [large_files.TEN_TIMES, large_files.SCAN], 1),
     "console": Benchmark(consoles.pages, [consoles.SLOWEST, consoles.SUMMARY], 1),
@@ -55,4 +59,4 @@ BY_NAME = {
     "pymerkle": Benchmark(appends.against_pymerkle, [appends.BULK, appends.PROOFS], 3),
     "help": Benchmark(commands.start_up, [commands.HELP], 9),
 }
-BENCHMARKS = DEFAULT | BY_NAME
+BENCHMARKS = MANUAL | BY_NAME

@@ -43,6 +43,8 @@ class Result(NamedTuple):
     figures: tuple[float, ...] = ()
     baselines: tuple[float, ...] = ()
     note: str = ""
+    # What the table says where there are no figures.
+    absent: str = "not measured"
 
     @property
     def value(self):
@@ -88,7 +90,7 @@ def hardware():
 
 
 def _row(result):
-    line, measured, against, ratio = result.line, "not measured", "", ""
+    line, measured, against, ratio = result.line, result.absent, "", ""
     if result.figures:
         measured = amount([statistics.median(result.figures)], line.unit)
     if result.baselines:

@@ -92,7 +92,12 @@ def staged(exchanges, routers=ROUTERS, database=None):
             client.checkpoint()
         stage = Stage(folder, server, clients, threads)
         stage.play(generate(Size(exchanges, exchanges, exchanges * 10), _WARM_UP_WEEK, routers[:1]))
-        yield stage
+        try:
+            yield stage
+        except Exception as error:
+            # The log goes with the folder.
+            error.add_note("\n".join([line for line in server.log.read_text().splitlines() if '"error"' in line][-5:]))
+            raise
 
 
 @contextmanager

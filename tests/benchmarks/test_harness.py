@@ -5,8 +5,9 @@ from importlib.util import find_spec
 
 import pytest
 
-from tests.benchmarks import market
-from tests.benchmarks.catalog import BENCHMARKS
+from tests.benchmarks import market, releases
+from tests.benchmarks.__main__ import main
+from tests.benchmarks.catalog import BENCHMARKS, LONG, Benchmark
 from tests.benchmarks.measuring import QUICK, ROOT, cost, in_turns
 from tests.benchmarks.results import Line, Result, Target, table
 from tests.support.postgresql import binaries
@@ -25,17 +26,36 @@ def lacking():
 
 
 def test_the_harness_reports_every_line_that_can_be_measured():
-    command = [sys.executable, "-m", "tests.benchmarks", "--quick", *BENCHMARKS]
+    # The race has no tiny size.
+    tiny = {name: each for name, each in BENCHMARKS.items() if name != "release"}
+    command = [sys.executable, "-m", "tests.benchmarks", "--quick", *tiny]
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, timeout=900)
     assert done.returncode == 0, done.stderr[-4000:]
     rows = [line[2:-2].split(" | ") for line in done.stdout.splitlines() if line.startswith("|")][2:]
-    lines, absent = [(name, line) for name, each in BENCHMARKS.items() for line in each.lines], lacking()
+    lines, absent = [(name, line) for name, each in tiny.items() for line in each.lines], lacking()
     for (name, line), (work, measured, baseline, ratio, _) in zip(lines, rows, strict=True):
         assert work == line.work
         assert (measured == "not measured") == (name in absent), work
         if name not in absent:
             assert f" {line.unit}" in measured
             assert (f" {line.unit}" in baseline) == bool(ratio) == bool(line.against)
+
+
+def test_the_manual_has_the_rows_that_a_plain_run_prints(monkeypatch, capsys):
+    monkeypatch.setattr(Benchmark, "run", lambda self, *_: list(map(Result, self.lines)))
+    monkeypatch.setattr(sys, "argv", ["benchmarks"])
+    assert main() == 0
+    rows = [line[2:].split(" | ") for line in capsys.readouterr().out.splitlines() if line.startswith("|")][2:]
+    table_in_manual = (ROOT / "docs/contributor/performance.md").read_text().partition("| Work |")[2].split("\n\n")[0]
+    assert [row[0] for row in rows] == [line[2:].split(" | ")[0] for line in table_in_manual.splitlines()[2:]]
+    assert {row[1] for row in rows} == {"not measured", *(f"not run: `{name}`" for name in LONG)}
+
+
+def test_a_race_that_is_lost_is_a_missed_target(monkeypatch, tmp_path):
+    monkeypatch.setattr(releases, "SCRIPT", script := tmp_path / "race.py")
+    script.write_text("print('100,000 trades: ed4c08b 20.0 s, now 10.5 s, 1.90 times as fast (wanted 2.0)'); exit(1)")
+    row = "| 9,500 trades/s | 5,000 trades/s for the first release | 1.90 | at least 2, **missed** |"
+    assert row in table(BENCHMARKS["release"].run(QUICK))
 
 
 def test_a_missing_baseline_is_not_measured(monkeypatch, tmp_path):

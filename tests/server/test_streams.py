@@ -1,11 +1,14 @@
-from itertools import islice
+from itertools import islice, product
 
 import pytest
 
 from gateway.client.entries import Entries
+from gateway.client.roster import Roster
+from gateway.engine import feed
 from gateway.server.limits import Limits
 from gateway.server.services import ledger
 from gateway.v1.event_pb2 import EventOpened
+from gateway.v1.ledger_service_pb2 import EntryFilter
 from gateway.v1.ruling_pb2 import Ruling
 from tests.support.refusals import refused
 from tests.support.samples import agreed_event, big, trade
@@ -55,3 +58,16 @@ def test_one_callers_streams_are_capped_and_leave_others_alone(market):
 def test_a_stream_cannot_start_beyond_the_ledger(market, beyond):
     with refused(market, "BEYOND_THE_LEDGER"):
         next(Entries(market["ROUTER1"]).watch(market.size + beyond))
+
+
+def test_the_newest_entries_are_the_same_from_memory_as_from_the_database(market, monkeypatch):
+    monkeypatch.setattr("gateway.store.log.NEWEST_ENTRIES", 12)
+    market.events("XCBO").rule(agreed_event(market, [big("XCBO"), trade("ARCO")]))
+    log, starts = market.server.gateway.log, range(market.size - 14, market.size + 1)
+    if not log.database.is_shared:
+        assert [log.newest_from(start) is not None for start in starts] == [False] * 2 + [True] * 13
+    filters = [EntryFilter(with_proofs=True), EntryFilter(record_types=[Ruling.DESCRIPTOR.full_name])]
+    asked = list(product(Roster(market["SEC"]).get().participants, starts, filters))
+    remembered = [feed.entry_page(log, *each) for each in asked]
+    monkeypatch.setattr(log, "newest_from", lambda _: None)
+    assert remembered == [feed.entry_page(log, *each) for each in asked]
