@@ -79,6 +79,12 @@ class Db:
         row = self.first(statement, **parameters)
         return None if row is None else row[0]
 
+    def blob(self, statement: Prepared, **parameters: Any) -> Any:
+        """As `value`, for megabytes, which PostgreSQL would otherwise send in hexadecimal."""
+        compiled, values = statement.bind(self._dialect, parameters)
+        form = {"binary": True} if self._dialect.name == "postgresql" else {}
+        return next((row[0] for row in self._driver.execute(compiled.sql, values, **form).fetchall()), None)
+
     def values(self, statement: Statement, **parameters: Any) -> Sequence[Any]:
         return [row[0] for row in self.rows(statement, **parameters)]
 

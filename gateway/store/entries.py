@@ -51,7 +51,7 @@ def read_record(db: Db, index: int, kind: type[M]) -> Recorded[M]:
 
 def read_request(db: Db, command: Command) -> bytes:
     """The bytes that the caller signed."""
-    request: bytes = command.request or db.value(_ATTACHMENT, digest=command.request_digest)
+    request: bytes = command.request or db.blob(_ATTACHMENT, digest=command.request_digest)
     return request
 
 

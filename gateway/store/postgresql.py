@@ -43,7 +43,10 @@ _READING = (
 )
 _WRITING = (
     "SET default_transaction_isolation = 'read committed'; SET synchronous_commit = on;"
-    "SET client_min_messages = warning"
+    "SET client_min_messages = warning;"
+    # Where the server has it. The default takes longer over a batch of quotes than all else that the writer does.
+    "SELECT set_config(name, 'lz4', false) FROM pg_settings"
+    " WHERE name = 'default_toast_compression' AND 'lz4' = ANY (enumvals)"
 )
 # For each major version, the first release that waits for a synchronous standby from the moment it starts.
 _FIRST_SOUND = {13: 21, 14: 18, 15: 13, 16: 9, 17: 5}

@@ -159,6 +159,8 @@ def left_to_rule(state: State, event_id: str, periods: tuple[Period, ...], excha
 
     A read sees only released entries, so their index names their content. A decision could not rely on that.
     """
+    if not periods:
+        return 0
     key = ("unruled", event_id, periods, exchange, newest_for(state.db, exchange))
     # Every exchange asks at once when terms are agreed, and all but one should find the count made.
     with _COUNTING[hash(key) % len(_COUNTING)]:
