@@ -6,7 +6,8 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -43,6 +44,17 @@ _AGAIN = (
     "This write may have been recorded. Run the same command again, with this profile: it will not be recorded twice."
 )
 _LOOK = "This write may have been recorded, and the profile has no note of it. Look before you make it anew."
+_OMITTED = ContextVar[Sequence[str]]("omitted", default=())
+
+
+@contextmanager
+def omitting(*fields: str) -> Iterator[None]:
+    """The responses to this thread's writes need not have these fields of records."""
+    token = _OMITTED.set(fields)
+    try:
+        yield
+    finally:
+        _OMITTED.reset(token)
 
 
 class _Connection(Connection):
@@ -137,11 +149,11 @@ class Client:
                 return
             request.page_token = page.next_page_token
 
-    def write(self, request: Any, response: type[R], *, omit: Sequence[str] = ()) -> R:
+    def write(self, request: Any, response: type[R]) -> R:
         """Fills in what the request's header and `official` lack, signs it, and checks the receipt.
 
         Raises InDoubt if it may have been recorded. The same request again, or one of the same content with no header,
-        then gets the first answer. `omit` names fields of records that the response need not have.
+        then gets the first answer.
         """
         has_official = "official" in request.DESCRIPTOR.fields_by_name
         if has_official and not request.official:
@@ -160,7 +172,7 @@ class Client:
             if is_undated:
                 header.expires_at, header.known_size = new.expires_at, new.known_size
         try:
-            answer: R = self._settle(request, note, omit)
+            answer: R = self._settle(request, note)
         except Refused as refusal:
             # The checkpoint is the evidence, and raises Forked. If it is sound, there is a mend that we had not seen.
             is_mended = refusal.reason == "LEDGER_BEHIND" and self.checkpoint()[0].size > header.known_size
@@ -168,20 +180,20 @@ class Client:
                 raise
             # The earlier attempt was not recorded.
             request.ClearField("header") if is_ours else header.ClearField("expires_at")
-            return self.write(request, response, omit=omit)
+            return self.write(request, response)
         return answer
 
     def _level(self) -> int:
         return self.read(roster_pb2.GetRosterRequest(), roster_pb2.GetRosterResponse).level
 
-    def _settle(self, request: Any, note: Note, omit: Sequence[str]) -> Any:
+    def _settle(self, request: Any, note: Note) -> Any:
         """The note stays unless the outcome is known."""
         doubt, settled = threading.Event(), False
         if note.is_found:
             doubt.set()
         try:
             size_before = self.checkpoint()[0].size if note.is_stale else 0
-            answer, recorded = self._send(request, doubt.set, omit, is_repeated=note.is_found)
+            answer, recorded = self._send(request, doubt.set, is_repeated=note.is_found)
             settled = True
         except (Refused, Unreachable) as error:
             settled = not doubt.is_set() or (isinstance(error, Refused) and _shows_no_record(error))
@@ -200,16 +212,14 @@ class Client:
             note.overtake()
         return answer
 
-    def _send(
-        self, request: Any, on_doubt: Callable[[], None], omit: Sequence[str], *, is_repeated: bool
-    ) -> tuple[Any, Recorded[Any]]:
+    def _send(self, request: Any, on_doubt: Callable[[], None], *, is_repeated: bool) -> tuple[Any, Recorded[Any]]:
         method, body = method_of(type(request)), request.SerializeToString()
         digest = sha256(body).digest()
         signatures: list[bytes] = []
 
         def send(connection: _Connection) -> Any:
             signatures.append(connection.keys.signing.sign(signed_bytes(self.origin, self.name, method.path, digest)))
-            omitted = ((OMIT_METADATA, name) for name in omit)
+            omitted = ((OMIT_METADATA, name) for name in _OMITTED.get())
             return connection.call(method, body, [(SIGNATURE_METADATA, signatures[-1]), *omitted], on_doubt)
 
         answer = self._with_keys(send)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from grpc import StatusCode
 
 from gateway.client import sharing
-from gateway.client.client import Client
+from gateway.client.client import Client, omitting
 from gateway.client.errors import Refused
 from gateway.client.sharing import Progress, Shared, no_progress
 from gateway.errors import BadInput, CheckFailed, ErrataError
@@ -178,7 +178,8 @@ class Events:
         for position in seen.event.positions:
             request.shares.add(exchange=position.exchange, revision=position.revision)
         while True:
-            page = self.client.write(request, api.RuleTradesResponse, omit=["rulings", "drill_rulings"]).page
+            with omitting("rulings", "drill_rulings"):
+                page = self.client.write(request, api.RuleTradesResponse).page
             total.ruled += page.ruled
             total.needs_price += page.needs_price
             progress(total.ruled + total.needs_price, seen.unruled)

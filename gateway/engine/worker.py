@@ -1,7 +1,7 @@
 """A second process, which prepares a large event's commands on another core. It only reads, and has no key.
 
 Nothing depends on it: while it is starting, or if it fails, the gateway prepares the command itself. One is enough,
-since it does less for each trade than the writer does.
+since it takes about as long over a page as the writer does.
 """
 
 import os

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from gateway.client.client import omitting
 from gateway.client.prices import Prices
 from gateway.client.rulings import Rulings
 from gateway.errors import BadInput
@@ -193,7 +194,8 @@ def test_a_page_comes_back_with_its_rulings_unless_the_caller_omits_them(market)
     state = market.events("XCBO").status(event).event
     shares = [{"exchange": each.exchange, "revision": each.revision} for each in state.positions]
     request = api.RuleTradesRequest(event=event, terms_digest=agreed_terms(state).terms_digest, shares=shares)
-    brief = market["XCBO"].write(request, api.RuleTradesResponse, omit=["rulings"])
+    with omitting("rulings"):
+        brief = market["XCBO"].write(request, api.RuleTradesResponse)
     retried = market["XCBO"].write(request, api.RuleTradesResponse)
     assert (brief.page.ruled, len(brief.rulings)) == (2, 0)
     assert (retried.page, list(retried.rulings)) == (brief.page, market.records(Ruling))
