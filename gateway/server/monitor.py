@@ -3,7 +3,9 @@
 import threading
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from functools import partial
 
 import structlog
 from grpc_health.v1 import health, health_pb2
@@ -36,9 +38,22 @@ class Expiries:
                 logger.warning("certificate expires soon", holder=holder, expires=end.isoformat())
 
 
+class _Health(health.HealthServicer):
+    """The library sends under its lock, which waits for gRPC's one serving thread. As a watch ends, it has that thread
+    take the same lock, and so the whole gateway could stop for good. Here another thread takes it.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._ending = ThreadPoolExecutor(1, thread_name_prefix="health")
+
+    def _on_close_callback(self, send: object, service: str) -> Callable[[], object]:
+        return partial(self._ending.submit, super()._on_close_callback(send, service))  # type: ignore[misc]
+
+
 class Monitor:
     def __init__(self, services: Iterable[str], trouble: Callable[[], str | None], expiries: Expiries) -> None:
-        self.health = health.HealthServicer()
+        self.health = _Health()
         self._services, self._trouble, self._expiries = ["", *services], trouble, expiries
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="monitor", daemon=True)

@@ -146,3 +146,14 @@ def test_health_and_reflection_answer(market):
     reflected = ProtoReflectionDescriptorDatabase(channel)
     assert "gateway.v1.EventService" in reflected.get_services()
     assert reflected.FindFileContainingSymbol("gateway.v1.EventService").name == "gateway/v1/event_service.proto"
+
+
+def test_a_health_watch_that_ends_during_anothers_answer_stops_nothing(market):
+    channel = market["ROUTER1"].connection.channel
+    watch = health_pb2_grpc.HealthStub(channel).Watch(health_pb2.HealthCheckRequest())
+    next(watch)
+    roster = channel.unary_unary("/gateway.v1.RosterService/GetRoster")
+    # As the library holds it while it answers.
+    with market.server._monitor.health._lock:
+        watch.cancel()
+        assert all(roster(b"", timeout=30) for _ in range(20))
