@@ -33,9 +33,9 @@ from gateway.wire.methods import ROWS_MAX
 @dataclass
 class Written:
     # Each with its number of rows.
-    files: dict[Path, int] = field(default_factory=dict)
+    files: dict[Path, int] = field(default_factory=dict, init=False)
     # None where there can be none: for a regulator, and below level 2.
-    receipts: list[Path] | None = None
+    receipts: list[Path] | None = field(default=None, init=False)
     # The last ruling that the files hold. None if nothing is owed.
     through: int | None = None
     # Whether any notice discloses the parties.
