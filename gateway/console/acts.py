@@ -22,8 +22,10 @@ from gateway.wire.methods import method_of
 ROWS_SHOWN = 50
 JOBS_MAX = 40
 KEPT_SECONDS = 20 * 60
+_SWEEP_SECONDS = 10
 _CHANGED = "Nothing was recorded, because this changed after you were shown it. Here it is as it stands now."
 _SETTLED = "The step that got no answer is recorded, once. If more of this act is left, do it again to go on."
+_CUT_SHORT = "Some or all of this may have been recorded first, and stays. Look, and do it again if any is left."
 _IN_DOUBT = "The gateway did not answer, so this may have been recorded. Confirm again: it is never recorded twice."
 
 
@@ -84,6 +86,8 @@ class Job:
     # The request that got no answer.
     in_doubt: Message | None = None
     progress: tuple[int, int] = (0, 0)
+    # The ledger's size when it began to record.
+    began_at: int | None = None
     used_at: float = field(default_factory=monotonic)
     rested: threading.Event = field(default_factory=threading.Event)
 
@@ -153,6 +157,10 @@ class Jobs:
                 job.state, job.plan, job.fault = "refused", None, "That was cancelled, and nothing was recorded."
         self.sweep()
 
+    def keep_swept(self, stopping: threading.Event) -> None:
+        while not stopping.wait(_SWEEP_SECONDS):
+            self.sweep()
+
     def sweep(self, room: int = 0) -> None:
         with self._lock:
             idle = sorted((job for job in self._jobs.values() if job.rested.is_set()), key=lambda job: job.used_at)
@@ -195,7 +203,7 @@ class Jobs:
             self._show(job, now)
             return
         self._on_change()
-        job.progress = 0, 0
+        job.progress, job.began_at = (0, 0), job.client.trust.size
         result = now.run()
         self._show(job, Done([result]) if isinstance(result, str) else result)
 
@@ -211,6 +219,7 @@ def _fail(job: Job, error: Exception) -> None:
         job.in_doubt, job.fault, job.showing, job.state = request, _IN_DOUBT, job.showing + 1, "shown"
         return
     job.fault, job.fields = job.form.as_sent(in_words(error)), job.form.field_of(error)
-    if job.state == "running" and job.progress[0]:
-        job.fault += "\nWhat was recorded before this stays. Do it again to go on from there."
+    # An act may take several writes, and may read after its last.
+    if job.began_at is not None and job.client.trust.size > job.began_at:
+        job.fault += f"\n{_CUT_SHORT}"
     job.plan, job.state = None, "refused"

@@ -13,12 +13,29 @@ _ADVICE = {
     r", such as --timezone \S+": "",
     r"--timezone": "the time zone",
     r"errata desk attach FILING --quotes FILE --replace": "attach quotes on the filing's page",
+    r'run: errata event drop (\S+) --reason ".*"': r"drop \1",
+    r"errata event withdraw \S+ --all": "withdrawing all",
+    r"name trades with --trade, or give --prices": "tick those of one series",
+    r"name one firm's with --trade": "tick one firm's",
+    r"^--trade: (?=the open part)": "",
+    r"(run )?errata upgrade": "upgrade the ledger",
+    r"errata roster": "Gateway",
     r"errata desk correct( \d+ --theoretical-price PRICE)?": "a correction, on the ruling's page",
     r"errata desk override \S+ --reason TEXT": "set the event aside, on the filing's page",
     r"errata appeal record": "the form for an appeal heard elsewhere",
     r"errata facts record halts FILE": "see Halts",
     r"errata routed (list|routers)": "Routed",
     r"; errata event (status|pricing) .*": "",
+}
+# Refusals that do not use their field's name.
+_FIELDS = {
+    "filed_by": "by",
+    "filed_at is before": "received_at",
+    "a trade has no column": "more",
+    "COLUMN=VALUE": "more",
+    "(NO_SUCH_TRADE)": "trade_ids",
+    "(NO_SUCH_EXCHANGE)": "exchange",
+    "(ROOT_TAKEN)": "root",
 }
 
 
@@ -42,5 +59,6 @@ def without_options(message: str) -> str:
     return times_for_people(_OPTION.sub(lambda match: f"\u201c{match[1].replace('-', ' ')}\u201d", message))
 
 
-def options_in(error: Exception) -> list[str]:
-    return [name.replace("-", "_") for name in _OPTION.findall(str(error))]
+def fields_in(error: Exception) -> list[str]:
+    options = [name.replace("-", "_") for name in _OPTION.findall(str(error))]
+    return [*options, *(field for sign, field in _FIELDS.items() if sign in str(error))]

@@ -1,10 +1,10 @@
 """Reads what was typed into a form, or is in a page's address. Each fault names its field."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, time
 from enum import StrEnum
 from pathlib import Path
 from time import time_ns
@@ -13,7 +13,7 @@ from typing import TypeVar, overload
 from werkzeug.datastructures import MultiDict
 
 from gateway.client.profile import Profile
-from gateway.console.faults import FieldError, options_in
+from gateway.console.faults import FieldError, fields_in
 from gateway.files.cells.amounts import read_count, read_price
 from gateway.files.cells.instants import find_zone, read_time
 from gateway.files.cells.symbols import read_root
@@ -26,7 +26,7 @@ from gateway.wire.official_prices import Given
 T = TypeVar("T")
 E = TypeVar("E", bound=StrEnum)
 
-_CLOCK_ALONE = re.compile(r"\d\d?:\d\d[\d:.]*( ?[A-Za-z]{2,3})?", re.ASCII)
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d[\d:.]*( ?[A-Za-z]{1,3}){0,2}( ?[+-][\d:]+)?", re.ASCII)
 
 
 class Form:
@@ -59,6 +59,11 @@ class Form:
         if (value := self.get(name, read)) is None:
             raise FieldError(name, "This is needed.")
         return value
+
+    def none_of(self, names: Iterable[str], why: str) -> None:
+        """Refuses what was typed and would be ignored."""
+        if stray := next(filter(self.flag, names), ""):
+            raise FieldError(stray, why)
 
     def choice(self, name: str, kind: type[E]) -> E:
         return self.need(name, lambda text: read_choice(text, kind))
@@ -112,7 +117,7 @@ class Form:
         return replace(options, timezone=zone, date_order=self.get("date_order", DateOrder))
 
     def field_of(self, error: Exception) -> str:
-        """The field that a refusal is about, if it names one."""
+        """The fields that a refusal may be about, the likeliest first. The form need not have them all."""
         if isinstance(error, FieldError):
             return error.field
         message = str(error)
@@ -122,8 +127,7 @@ class Form:
         fields = [*self._files, *(name for name in self._values if self.flag(name) or name == "reason")]
         places = {name: re.search(rf"\b{re.escape(name).replace('_', '[_ ]')}\b", message) for name in fields}
         spoken = sorted((found.start(), name) for name, found in places.items() if found)
-        named = [name for name in options_in(error) if name in self._values or name in self._files]
-        return " ".join([*named, *(name for _, name in spoken)])
+        return " ".join([*fields_in(error), *(name for _, name in spoken)])
 
     def as_sent(self, message: str) -> str:
         """With the names that the files had, and not the places where they are kept."""
@@ -140,6 +144,12 @@ def read_quantity(text: str) -> int:
     if not 0 < (count := read_count(text)) < 2**31:
         raise ValueError(f"{text!r} is not a number from 1 to {2**31 - 1:,}")
     return count
+
+
+def read_clock(text: str) -> time:
+    if not (found := re.fullmatch(r"([01][0-9]|2[0-3]):([0-5][0-9])", text)):
+        raise ValueError(f"{text!r} is not a time in New York such as 13:00")
+    return time(int(found[1]), int(found[2]))
 
 
 def read_day(text: str) -> date:

@@ -1,7 +1,7 @@
 """Slow reads, made in the background and shared between pages, so that no page waits long for one."""
 
 import threading
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from time import monotonic
@@ -37,6 +37,8 @@ class _Slot:
     is_reading: bool = False
     # A page was shown without it.
     is_missed: bool = False
+    # The latest stamps, each with its value.
+    kept: deque[tuple[object, Any]] = field(default_factory=deque)
 
 
 class Later:
@@ -47,19 +49,24 @@ class Later:
         self._slots: OrderedDict[Hashable, _Slot] = OrderedDict()
         self._room = threading.Semaphore(_AT_ONCE_MAX)
 
-    def get(self, key: Hashable, stamp: object, read: Callable[[], T], seconds: float | None) -> Answer[T]:
-        """`stamp` stands for all that the read depends on. Each key has one read under way at most."""
+    def get(self, key: Hashable, stamp: object, read: Callable[[], T], seconds: float, keeps: int = 0) -> Answer[T]:
+        """`stamp` stands for all that the read depends on. Each key has one read under way at most.
+
+        Where tabs may ask for one key with different stamps, it `keeps` so many, or they would take turns without end.
+        """
         asked_at = monotonic()
         with self._ended:
-            slot = self._slots[key] = self._slots.pop(key, _Slot())
+            slot = self._slots[key] = self._slots.pop(key, _Slot(kept=deque(maxlen=keeps)))
             if len(self._slots) > KEPT_MAX:
                 self._slots.popitem(last=False)
+            for known, value in slot.kept:
+                if known == stamp:
+                    return Answer(value, True)
             while slot.stamp != stamp or (slot.fault and asked_at > slot.read_at + _FAULT_KEPT_SECONDS):
                 if not slot.is_reading:
                     slot.is_reading = True
                     threading.Thread(target=self._read, args=(slot, stamp, read), name="later", daemon=True).start()
-                left = None if seconds is None else asked_at + seconds - monotonic()
-                if not self._ended.wait_for(lambda: not slot.is_reading, left):
+                if not self._ended.wait_for(lambda: not slot.is_reading, asked_at + seconds - monotonic()):
                     slot.is_missed = True
                     return Answer(slot.value, False, slot.fault if slot.stamp == stamp else "")
             return Answer(slot.value, True, slot.fault)
@@ -74,6 +81,8 @@ class Later:
             # Or a read that is slow to fail would have its page ask for it without end.
             is_news = slot.is_missed and not (fault and (slot.stamp, slot.fault) == (stamp, fault))
             slot.stamp, slot.value, slot.fault, slot.read_at = stamp, value, fault, monotonic()
+            if not fault:
+                slot.kept.append((stamp, value))
             slot.is_reading = slot.is_missed = False
             self._ended.notify_all()
         if is_news:

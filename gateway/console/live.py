@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from gateway.client.client import Client
 from gateway.client.entries import Entries, Page
+from gateway.client.errors import Refused
 from gateway.client.topics import QUIET, topic_of
 from gateway.client.watch import Happened
-from gateway.errors import ErrataError
+from gateway.errors import CheckFailed, ErrataError
 from gateway.rules.times import Nanos
 from gateway.views.news import SENTENCES, happened_in_words
 from gateway.views.records import type_name
@@ -37,6 +38,8 @@ class Live:
         self.version = 0
         # Why the gateway cannot be followed, and since when.
         self.lost, self.lost_at = "", 0
+        # The gateway answers, but turns us away or fails a check. Waiting may not mend that.
+        self.is_barred = False
         # The ledger index of the latest record of each type.
         self.latest: dict[str, int] = {}
         threading.Thread(target=self._follow, name="live", daemon=True).start()
@@ -74,6 +77,7 @@ class Live:
             # gRPC raises ValueError once the channel is closed.
             except (ErrataError, ValueError) as error:
                 if self.lost != str(error):
+                    self.is_barred = isinstance(error, Refused | CheckFailed)
                     self.lost, self.lost_at = str(error), self.lost_at if self.lost else self._client.clock()
                     self.touch()
                 self.stopping.wait(_RETRY_SECONDS)

@@ -54,9 +54,10 @@ def tape(events: Events, event: str, start: Nanos | None, end: Nanos | None, mar
     reach = max(extent[1] - extent[0], 15 * MINUTE)
     times = [*extent, *(time for time in marked if extent[0] - reach <= time <= extent[1] + reach)]
     margin = max((max(times) - min(times)) // 15, 10 * SECOND)
-    start, end = start or min(times) - margin, end or max(times) + margin
+    start = start or min(times) - margin
+    end = max(end or max(times) + margin, start + 1)
     span = round_span(-(-(end - start) // _BARS_MAX))
-    edges = range(round_down(start, span), max(start + 1, end) + span, span)
+    edges = range(round_down(start, span), end + span, span)
     lanes = events.counts(event, edges[0], span, len(edges) - 1) or {"": [0] * (len(edges) - 1)}
     return Tape(Scale(edges[0], edges[-1], 64, 990), edges, lanes, time_ticks(edges[0], edges[-1]))
 

@@ -37,7 +37,6 @@ def changes() -> Response:
         seen = -1
         while not live.stopping.is_set():
             seen = live.wait(seen, _HEARTBEAT_SECONDS)
-            jobs.sweep()
             tick = monotonic() // (_HEARTBEAT_SECONDS if jobs.running() else RECOUNT_SECONDS)
             yield f"retry: 1000\ndata: {seen} {tick}\n\n"
             live.stopping.wait(0.05)

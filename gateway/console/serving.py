@@ -73,6 +73,7 @@ class Console:
             self.shared = Shared(client, door, live, Later(live.touch), Jobs(live.touch), Path(folder), samples or {})
             web.wsgi_app = create_app(self.shared, port)
             threading.Thread(target=web.serve, name="console", daemon=True).start()
+            threading.Thread(target=self.shared.jobs.keep_swept, args=[live.stopping], daemon=True).start()
             self.close = stack.pop_all().close
         self.address = f"{listen.rpartition(':')[0]}:{port}"
         self.url = f"{proxy.origin}/" if proxy else f"http://{self.address}/?token={door.token}"

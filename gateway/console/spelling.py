@@ -10,13 +10,14 @@ from markupsafe import Markup
 from gateway.client.client import Client
 from gateway.client.desk_queue import QueueItem
 from gateway.rules.prices import DOLLAR, Money, dollars, parse_money
-from gateway.rules.times import Nanos, for_people
+from gateway.rules.times import Nanos, for_people, in_new_york
 from gateway.views.view import cell_for_people
 from gateway.wording import plain
 
 _FIGURE = re.compile(r"-?\$?[\d,]+(\.\d+)?")
 _THOUSANDS = re.compile(r"(?<=\d)(?=(\d{3})+\.)")
 _NAMES = ("trade_id", "routed_exec_id", "routed_order_id", "firm", "buyer_firm", "seller_firm", "reference")
+_TYPED = (*_NAMES, "reason", "basis", "official", "declined")
 _RULINGS = ("entry", "ruling", "new_ruling", "supersedes", "corrects")
 _NUMBERED = (*_RULINGS, "claim", "fact", "fee", "notice", "linkage_filing", "appealed_ruling", "rows", "from_entry")
 _WORDS = (
@@ -25,7 +26,7 @@ _WORDS = (
 )
 _HEADINGS = {"trade_id": "trade", "theoretical_price": "theoretical", "adjusted_price": "adjusted", "entry": "ruling"}
 _QUEUES = {"appeal": "/rulings/{}", "filing": "/filings/{}", "linkage_filing": "/routed", "follow_up": "/follow-up"}
-_IN_EVENT = {"share trades or decline": "/share", "set prices": "/prices"}
+_IN_EVENT = {"share trades or decline": "/share", "set prices": "/prices", "replace a price": "/prices#retracted"}
 
 
 class Cell(NamedTuple):
@@ -56,7 +57,7 @@ def cell(row: Mapping[str, Any], column: str) -> Cell:
         return Cell(text, "figure", f"/rulings/{value}")
     if column in ("event", "filing"):
         return Cell(text, "whole", f"/{column}s/{quote(text, safe='')}")
-    if column in _NAMES or not _FIGURE.fullmatch(text):
+    if column in _TYPED or not _FIGURE.fullmatch(text):
         return Cell(text, "series" if column == "series" else _fit(text), "")
     return Cell(_THOUSANDS.sub(",", text), "figure", "")
 
@@ -84,15 +85,20 @@ def whole_dollars(amount: Money | str) -> str:
 
 
 def typed(time: Nanos) -> str:
-    """As it would be typed into a form."""
-    return for_people(time).rpartition(" ")[0]
+    """As it would be typed into a form. Only an offset tells apart the two 01:30s of November."""
+    moment = in_new_york(time)
+    is_repeated = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+    return for_people(time).rpartition(" ")[0] + f"{moment:%z}" * is_repeated
 
 
 def address_of(item: QueueItem, reader: Client) -> str:
     """Where a move is made or, for a regulator, seen."""
     role = reader.profile.role
+    if mistaken := re.match(r"correct ruling (\d+)", item.next):
+        return f"/rulings/{mistaken[1]}?correct=1#after"
     if item.kind == "event" and role != "router":
-        return f"/events/{item.name}{_IN_EVENT.get(item.next, '') if role == 'exchange' else ''}"
+        tail = next((tail for start, tail in _IN_EVENT.items() if item.next.startswith(start)), "")
+        return f"/events/{item.name}{tail * (role == 'exchange')}"
     if item.kind in ("event", "linkage_notice"):
         return "/notices?sent=1" if role == "exchange" and item.next == "settle the dispute" else "/notices"
     if item.kind == "follow_up" and role == "regulator":

@@ -4,18 +4,20 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
-from flask import abort, current_app, g, request
+from flask import abort, current_app, g, render_template, request
 
 from gateway.client.client import Client
 from gateway.client.desk_queue import QueueItem, desk_queue
+from gateway.client.errors import Refused
 from gateway.console.acts import Jobs
 from gateway.console.door import Door
 from gateway.console.forms import Form
 from gateway.console.later import Answer, Later
 from gateway.console.live import Live
+from gateway.errors import BadInput
 from gateway.rules.times import SECOND
 
 T = TypeVar("T")
@@ -59,8 +61,21 @@ def asked() -> Form:
     return Form(request.args)
 
 
-def later(key: Hashable, stamp: object, read: Callable[[], T], *, waits: bool = True) -> Answer[T]:
-    return shared().later.get(key, stamp, read, max(0, g.began + PATIENCE_SECONDS - monotonic()) if waits else 0)
+def searching(template: str, search: Callable[[Form], dict[str, Any]], **shown: object) -> tuple[str, int]:
+    """A page with a search form. Unless it is `searched`, it has a fault beside a field in place of what was found."""
+    form = asked()
+    try:
+        found = search(form)
+    except (BadInput, Refused) as error:
+        if (field := form.field_of(error).partition(" ")[0]) not in request.args.keys() - {"page", "skip"}:
+            raise
+        return render_template(template, **shown, searched=False, faults={field: error}), 400
+    return render_template(template, **shown, **found, searched=True), 200
+
+
+def later(key: Hashable, stamp: object, read: Callable[[], T], *, waits: bool = True, keeps: int = 0) -> Answer[T]:
+    seconds = max(0, g.began + PATIENCE_SECONDS - monotonic()) if waits else 0
+    return shared().later.get(key, stamp, read, seconds, keeps)
 
 
 def as_it_stands(key: Hashable, read: Callable[[], T]) -> Answer[T]:

@@ -37,7 +37,8 @@ def generate(day: date, trades_each: int = 1500, *, modelled: bool = False) -> M
     chance, start = random.Random(day.toordinal()), new_york_time(day, 10, 0)
     worth = _chain(day + timedelta(days=32 - day.weekday()), modelled)
     # Nobody quotes these until the selling is under way.
-    unquoted = set(chance.sample(sorted(worth), 7 if modelled else 3))
+    candidates = sorted(series for series in worth if not modelled or worth[series] > DOLLAR // 2)
+    unquoted = set(chance.sample(candidates, 7 if modelled else 3))
     quotes = [
         (series, _quote(chance, time + chance.randrange(SECOND), value))
         for series, value in worth.items()

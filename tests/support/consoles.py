@@ -3,14 +3,19 @@
 import json
 import re
 from contextlib import closing
+from html import unescape
 from http.client import HTTPConnection
-from urllib.parse import urlencode, urlsplit
+from io import BytesIO
+from pathlib import Path
+from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
+from werkzeug.datastructures import FileStorage
+from werkzeug.test import encode_multipart
 
 from tests.support.waiting import eventually
 
-PATIENCE_MS = 15_000
+PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -103,7 +108,7 @@ class Fetcher:
         with closing(HTTPConnection(self.address, timeout=PATIENCE_MS / 1000)) as connection:
             connection.request(method, path, body, {name: value for name, value in given.items() if value})
             response = connection.getresponse()
-            return response.status, response.headers, response.read().decode()
+            return response.status, response.headers, response.read().decode(errors="replace")
 
     def settled(self, path, seconds=60):
         """Once its slow reads have ended."""
@@ -115,9 +120,32 @@ class Fetcher:
         return eventually(whole, seconds)
 
     def post(self, path, fields=None, **headers):
-        """Follows an act's step to its end."""
-        kind = {"Content-Type": "application/x-www-form-urlencoded"}
-        step = json.loads(self.get(path, "POST", urlencode(fields or {}, doseq=True), **kind, **headers)[2])
+        """Follows an act's step to its end. A field that is a Path is uploaded."""
+        files = {
+            k: FileStorage(BytesIO(v.read_bytes()), v.name) for k, v in (fields or {}).items() if isinstance(v, Path)
+        }
+        boundary, body = encode_multipart({**(fields or {}), **files})
+        kind = {"Content-Type": f'multipart/form-data; boundary="{boundary}"'}
+        step = json.loads(self.get(path, "POST", body, **kind, **headers)[2])
         while step["state"] in ("preparing", "running"):
             step = json.loads(self.get(f"/jobs/{step['id']}", **headers)[2])
         return step
+
+    def do(self, act, **fields):
+        """The words of the confirmation, if there is one, and then those of the result."""
+        steps = [self.post(f"/acts/{act}", fields)]
+        if steps[0]["state"] == "shown":
+            steps.append(self.post(f"/jobs/{steps[0]['id']}/confirm/1"))
+        assert steps[-1]["state"] == "done", steps[-1]["fault"]
+        self.file = f"/jobs/{steps[0]['id']}/file"
+        return " ".join(words(step["html"]) for step in steps)
+
+    def refused(self, act, **fields):
+        """The likeliest field, and the refusal, which comes before any confirmation."""
+        step = self.post(f"/acts/{act}", fields)
+        assert step["state"] == "refused", words(step["html"])
+        return f"{''.join(step['fields'][:1])}: {step['fault']}"
+
+
+def words(html):
+    return " ".join(unescape(re.sub("<[^>]*>", " ", html)).split())

@@ -9,10 +9,9 @@ from gateway.client.law import Adoptions
 from gateway.console.acts import Done, Job, Plan, Table, act
 from gateway.console.faults import FieldError
 from gateway.console.forms import Form
-from gateway.console.pages.rulings import rulings_in, stated_in
+from gateway.console.pages.rulings import rulings_in, stated_in, stated_in_words
 from gateway.console.paging import from_gateway
 from gateway.console.visit import READERS, asked, client
-from gateway.rules.prices import dollars
 from gateway.rules.procedure.panels import Member, Motion, decide_appeal
 from gateway.rules.refusal import NotAllowed
 from gateway.rules.times import for_people
@@ -20,6 +19,7 @@ from gateway.rules.trade import Side
 from gateway.v1.appeal_pb2 import AppealDecided, ListAppealsRequest
 from gateway.v1.ruling_pb2 import RulingState
 from gateway.views.desk import APPEAL
+from gateway.views.events import listed
 from gateway.views.recorded import RECORDED
 from gateway.wire.trades import decode_ruling
 from gateway.wording import counted
@@ -38,15 +38,16 @@ def appeals() -> str:
 def request_appeal(job: Job) -> Plan:
     form, rulings = job.form, rulings_in(job)
     by, received_at, further = form.choice("by", Side), form.time("received_at"), form.flag("further")
+    reason = form.text("reason")
 
     def run() -> str:
-        appeals, reason = Appeals(job.client), form.text("reason")
+        appeals = Appeals(job.client)
         made = appeals.request(_entries(rulings), by, received_at=received_at, reason=reason, further=further)
         return f"Recorded {counted(len(made), 'appeal')}." if made else "That was requested already."
 
-    when = "when you confirm" if received_at is None else f"at {for_people(received_at)}"
-    effect = f"The {by} appeals {'under (m)' if further else 'to a panel'}. The request was received {when}."
-    return Plan("Record an appeal", [effect], run, _table(rulings))
+    when = "counts as received when you confirm" if received_at is None else f"came at {for_people(received_at)}"
+    effect = f"The {by} appeals {'under (m)' if further else 'to a panel'}. The request {when}."
+    return Plan("Record an appeal", [effect, *[f"Its grounds: {reason}"] * bool(reason)], run, _table(rulings))
 
 
 @act
@@ -78,7 +79,12 @@ def decide_appeals(job: Job) -> Plan:
         raise FieldError("name:0" if error.reason.name.startswith("PANEL") else "outcome", str(error)) from None
     return Plan(
         "Record the panel's decision",
-        [*dict.fromkeys(each.explanation for each in decisions), f"The panel: {', '.join(m.name for m in members)}."],
+        [
+            *dict.fromkeys(each.explanation for each in decisions),
+            f"The panel: {listed(each.name for each in members)}.",
+            *([f"The motion: {stated_in_words(motion)}. For it: {listed(votes)}."] if motion else []),
+            *[f"Any fee is billed to {form.text('bill')}."] * form.flag("bill"),
+        ],
         lambda: _decided(Appeals(job.client).decide(_entries(rulings), members, motion, votes, bill=form.text("bill"))),
         _table(rulings),
     )
@@ -88,8 +94,7 @@ def decide_appeals(job: Job) -> Plan:
 def end_appeal(job: Job) -> Plan:
     appeals, rulings, motion, reason = Appeals(job.client), rulings_in(job), _motion(job.form), job.form.need("reason")
     end = appeals.conclude if job.form.flag("further") else appeals.record
-    to = f" to {dollars(motion.adjusted_price)}" if motion and motion.adjusted_price else ""
-    result = f"In the ruling's place, the outcome is: {motion.outcome}{to}." if motion else "The ruling is upheld."
+    result = f"In the ruling's place, the outcome is: {stated_in_words(motion)}." if motion else "The ruling is upheld."
     return Plan(
         "Record the result of an appeal heard elsewhere",
         [f"{result} No appeal follows it.", f"The decision: {reason}"],

@@ -22,10 +22,8 @@ def correct_rulings(job: Job) -> Plan:
         raise FieldError("details", str(error)) from None
     if (price is None) == (stated is None and not details):
         raise FieldError("price", "Give the right price alone, or else the right outcome or details.")
-    if stated is None and (
-        stray := next(filter(form.flag, ("adjusted_price", "theoretical_price", "quantity", "fee")), "")
-    ):
-        raise FieldError(stray, "This goes with an outcome.")
+    if stated is None:
+        form.none_of(("adjusted_price", "theoretical_price", "quantity", "fee"), "This goes with an outcome.")
     given = entries, form.need("reason"), form.need("confirmed_by")
     correct = partial(Corrections(job.client).correct, *given, price=price, outcome=stated, details=details)
     if not (trial := correct(dry_run=True)).rulings:
@@ -40,9 +38,13 @@ def correct_rulings(job: Job) -> Plan:
     rows = list(map(CORRECTED, trial.rulings))
     return Plan(
         "Correct a mistake",
-        summary(trial, dry_run=True)[:-1],
+        [
+            *summary(trial, dry_run=True)[:-1],
+            *[f"The right details: {form.text('details')}"] * bool(details),
+            f"Confirmed by {form.text('confirmed_by')}. What went wrong: {form.text('reason')}",
+        ],
         run,
-        Table.of(CORRECTED.table[1:], rows),
+        Table.of([*CORRECTED.table[1:], "affected_quantity"], rows),
         [left_alone(trial)] if trial.left else [],
         rests_on=[[dict(row)[name] for name in CORRECTED.table] for row in rows],
     )

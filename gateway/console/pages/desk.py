@@ -31,6 +31,9 @@ _OPTIONAL = (
     *("buyer_firm", "seller_firm", "buyer_limit", "seller_limit", "bid", "ask"),
     *("routed_from", "router", "routed_side", "routed_order_id", "routed_exec_id"),
 )
+_STATED = ("theoretical_price", "adjusted_price", "fee")
+# Not in a table of trades.
+_UNSEEN = ("bid", "ask", "routed_order_id", "routed_exec_id", "more", "buyer_broker", "seller_broker", "agreed_reason")
 
 
 @blueprint.get("/desk")
@@ -53,9 +56,9 @@ def file_trades(job: Job) -> Plan:
     ground, received_at = form.choice("ground", Ground), form.time("received_at")
     by, terms = form.get("by", Side), _agreement(form) if ground is Ground.MUTUAL_AGREEMENT else {}
     files, only = form.files("trades"), form.text("trade").replace(",", " ").split()
-    typed = _typed(form) if not files or any(map(form.flag, _NEEDED)) else []
-    if files and typed:
-        raise FieldError("trades", "Give a file of trades or type one, but not both.")
+    if files:
+        form.none_of([*_NEEDED, *_OPTIONAL, "more"], "This is for a typed trade, and you gave a file of trades.")
+    typed = [] if files else _typed(form)
     given = to_file(desk, ground, files, typed, form.files("quotes"), only, form.reading(job.client.profile))
     if not (trades := [trade._replace(**terms) for trade in given.trades]):
         raise FieldError("trades", "There are no trades to file.")
@@ -73,6 +76,8 @@ def file_trades(job: Job) -> Plan:
     if remedy := terms.get("agreed_remedy"):
         to = f" to {dollars(terms['agreed_price'])}" if remedy is Remedy.ADJUST else ""
         effect.append(f"The parties agree to {remedy} {terms.get('agreed_quantity', 'all')} of each{to}.")
+    if said := [f"{name.replace('_', ' ')} {form.text(name)}" for name in _UNSEEN if form.flag(name)]:
+        effect.append(f"As typed: {'; '.join(said)}.")
     if given.outside_halts:
         effect.append(f"It leaves out {counted(given.outside_halts, 'trade')} that no recorded halt covers.")
     return Plan(
@@ -102,15 +107,19 @@ def record_rulings(job: Job) -> Plan:
         return Done([f"Recorded {len(recorded):,} of {len(stated):,}."], "/follow-up", table)
 
     rows = (
-        {**trade._asdict(), "price": decimal(trade.price), "outcome": ruling.outcome}
-        | {"adjusted_price": ruling.adjusted_price and decimal(ruling.adjusted_price)}
+        {**trade._asdict(), **ruling._asdict(), "price": decimal(trade.price)}
+        | {name: decimal(price) for name in _STATED if (price := getattr(ruling, name)) is not None}
         for trade, ruling in stated
     )
     return Plan(
         f"Record {counted(len(stated), 'ruling')} of your own",
-        [outcome_counts(ruling.outcome for _, ruling in stated), "They are signed, and routers are told at once."],
+        [
+            outcome_counts(ruling.outcome for _, ruling in stated),
+            f"On the ground {ground.replace('_', ' ')}, with {counted(len(quotes or ()), 'quote')}.",
+            "They are signed, and routers are told at once.",
+        ],
         run,
-        Table.of("trade_id series quantity price outcome adjusted_price", rows),
+        Table.of(["trade_id", "series", "quantity", "price", "outcome", *_STATED, "affected_quantity", "reason"], rows),
         holds=as_shown,
     )
 

@@ -38,7 +38,9 @@ def record_halt(job: Job) -> Plan:
 @act
 def record_facts(job: Job) -> Plan:
     files = [(job.form.need("kind"), path) for path in job.form.files("file", needed=True)]
-    return _recording(job, read_circumstances(files, job.form.reading(job.client.profile)))
+    if (given := read_circumstances(files, job.form.reading(job.client.profile))) == Circumstances():
+        raise FieldError("file", "There are no facts in it.")
+    return _recording(job, given)
 
 
 @act

@@ -12,11 +12,10 @@ from gateway.client.warnings import filing_warnings, to_attach
 from gateway.console.acts import Done, Job, Plan, Table, act, as_shown
 from gateway.console.faults import FieldError
 from gateway.console.pages.pricing import charts_of, read_market
-from gateway.console.pages.rulings import chart_of, quotes_around, stated_in
+from gateway.console.pages.rulings import chart_of, quotes_around, stated_in, stated_in_words
 from gateway.console.paging import from_gateway
 from gateway.console.visit import READERS, as_it_stands, asked, client
 from gateway.errors import BadInput
-from gateway.rules.prices import dollars
 from gateway.rules.trade import Side
 from gateway.v1.desk_pb2 import ClaimState
 from gateway.v1.desk_service_pb2 import PreviewFilingRequest
@@ -89,8 +88,7 @@ def rule_filing(job: Job) -> Plan:
 @act
 def depart(job: Job) -> Plan:
     claims, stated = _chosen(job), stated_in(job.form)._replace(reason=job.form.need("reason"))
-    to = "" if stated.adjusted_price is None else f" to {dollars(stated.adjusted_price)}"
-    effect = f"In place of the ruling proposed below, the outcome is: {stated.outcome}{to}. An audit reports it."
+    effect = f"In place of the ruling proposed below, the outcome is: {stated_in_words(stated)}. An audit reports it."
     return _step(
         f"Rule otherwise on {counted(len(claims.claims), 'trade')}",
         [effect, f"The reason: {stated.reason}"],

@@ -25,8 +25,7 @@ blueprint = Blueprint("follow_up", __name__)
 def owed() -> str:
     client("exchange")
     screen = from_gateway(ListOwedRequest(event=asked().text("event")), "owed")
-    counts = [item for item in queue(waits=True).value or () if item.kind == "follow_up"]
-    return render_template("follow_up.html", screen=screen, rows=list(map(OWED, screen.items)), counts=counts)
+    return render_template("follow_up.html", screen=screen, rows=list(map(OWED, screen.items)), queue=queue(waits=True))
 
 
 @act

@@ -1,6 +1,5 @@
 """The gateway's health, level, roster and witnesses, and the operator's acts."""
 
-from datetime import time
 from time import monotonic
 
 from flask import Blueprint, render_template
@@ -13,7 +12,7 @@ from gateway.client.roster import Roster
 from gateway.client.witness import cosigned_checkpoints
 from gateway.console.acts import Done, Job, Plan, act
 from gateway.console.faults import FieldError
-from gateway.console.forms import read_day, read_quantity
+from gateway.console.forms import read_clock, read_day, read_quantity
 from gateway.console.visit import client
 from gateway.errors import BadInput, CheckFailed
 from gateway.pki.certificates import expires_soon, load_certificate
@@ -112,7 +111,7 @@ def upgrade(job: Job) -> Plan:
 @act
 def record_closure(job: Job) -> Plan:
     form, closures = job.form, Closures(job.client)
-    day, reason, closes_at = form.need("date", read_day), form.need("reason"), form.get("closes_at", time.fromisoformat)
+    day, reason, closes_at = form.need("date", read_day), form.need("reason"), form.get("closes_at", read_clock)
 
     def run() -> str:
         closures.cancel(day, reason) if form.flag("cancel") else closures.record(day, reason, closes_at)
@@ -120,6 +119,5 @@ def record_closure(job: Job) -> Plan:
 
     what = f"The market closes at {closes_at:%H:%M} in New York" if closes_at else "The market is closed all day"
     what = "The closure is cancelled" if form.flag("cancel") else what
-    return Plan(
-        f"Record a closure on {day}", [f"{what}. Later deadlines take it into account.", f"Reason: {reason}"], run
-    )
+    title = f"{'Cancel the' if form.flag('cancel') else 'Record a'} closure on {day}"
+    return Plan(title, [f"{what}. Later deadlines take it into account.", f"The reason: {reason}"], run)

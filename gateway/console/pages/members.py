@@ -1,15 +1,17 @@
 """The answer for a member who phones, and its fees."""
 
 from datetime import timedelta
+from typing import Any
 
-from flask import Blueprint, render_template
+from flask import Blueprint
 
 from gateway.client.client import Client
 from gateway.client.follow_up import FollowUp, MemberTrade
 from gateway.console.acts import Done, Job, Plan, Table, act
 from gateway.console.forms import Form
 from gateway.console.paging import from_list
-from gateway.console.visit import as_it_stands, asked, client
+from gateway.console.visit import as_it_stands, client, searching
+from gateway.errors import BadInput
 from gateway.files.outputs.tables import write_csv
 from gateway.rules.times import TIME_MAX, TIME_MIN, new_york_time
 from gateway.v1.follow_up_pb2 import Fee
@@ -20,8 +22,12 @@ blueprint = Blueprint("members", __name__)
 
 
 @blueprint.get("/members")
-def member() -> str:
-    follow_up, firm, day = FollowUp(client("exchange")), asked().text("firm"), asked().day("date")
+def member() -> tuple[str, int]:
+    return searching("member.html", _member, columns=(*MEMBER.table, "ruling"))
+
+
+def _member(form: Form) -> dict[str, Any]:
+    follow_up, firm, day = FollowUp(client("exchange")), form.text("firm"), form.day("date")
 
     def read() -> tuple[list[MemberTrade], str]:
         trades = follow_up.trades_of(firm, day)
@@ -29,15 +35,16 @@ def member() -> str:
 
     found = as_it_stands(("member", firm, day), read) if firm else None
     screen = from_list(found.value[0] if found and found.value else [])
-    columns = (*MEMBER.table, "ruling")
-    return render_template("member.html", found=found, screen=screen, rows=map(MEMBER, screen.items), columns=columns)
+    return {"found": found, "screen": screen, "rows": map(MEMBER, screen.items)}
 
 
 @blueprint.get("/fees")
-def fees() -> str:
-    screen = from_list(charged := _statement(client("exchange"), asked()))
-    totals = list(map(FEE_TOTAL, fee_totals(charged)))
-    return render_template("fees.html", screen=screen, rows=map(FEE, screen.items), columns=FEE.table, totals=totals)
+def fees() -> tuple[str, int]:
+    def find(form: Form) -> dict[str, Any]:
+        screen = from_list(charged := _statement(client("exchange"), form))
+        return {"screen": screen, "rows": map(FEE, screen.items), "totals": list(map(FEE_TOTAL, fee_totals(charged)))}
+
+    return searching("fees.html", find, columns=FEE.table)
 
 
 @act
@@ -49,12 +56,14 @@ def write_fees(job: Job) -> Done:
 @act
 def bill_fees(job: Job) -> Plan:
     follow_up, ticked, reference = FollowUp(job.client), job.form.entries("fees", "fee"), job.form.need("reference")
-    chosen = [FEE(each) for each in follow_up.statement(unbilled=True) if each.entry in ticked]
+    chosen = [each for each in follow_up.statement(unbilled=True) if each.entry in ticked]
+    if not chosen:
+        raise BadInput("Those are marked as billed already.")
     return Plan(
         "Mark as billed",
         [f"These are marked as billed, or as refunded, under: {reference}"],
-        lambda: f"Marked {counted(follow_up.bill(ticked, reference), 'fee')}.",
-        Table.of("fee firm trade_id amount status", chosen),
+        lambda: f"Marked {counted(follow_up.bill([each.entry for each in chosen], reference), 'fee')}.",
+        Table.of("fee firm trade_id amount status", map(FEE, chosen)),
     )
 
 

@@ -36,8 +36,7 @@ def notices() -> str:
         row["disputes"] = [f"{each['recipient']}: {each['reason']}" for each in row["disputes"]]
         waits = own.name in row["pending_with"] if is_own else row["pending_with"]
         row |= {"waiting": wait_in_words(row["waiting_seconds"])} if waits else {"status": "complete"}
-    counts = [item for item in queue(waits=True).value or () if item.kind == "linkage_notice"]
-    return render_template("notices.html", screen=screen, rows=rows, columns=_COLUMNS.split(), counts=counts)
+    return render_template("notices.html", screen=screen, rows=rows, columns=_COLUMNS.split(), queue=queue(waits=True))
 
 
 @act

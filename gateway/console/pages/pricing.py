@@ -6,32 +6,36 @@ from functools import partial
 
 from flask import Blueprint, render_template
 
+from gateway.client.corrections import Corrections
 from gateway.client.law import Adoptions
 from gateway.client.market_prices import MarketPrices, all_agree
 from gateway.client.prices import Prices
 from gateway.client.worksheets import Line, Lookup, write_worksheet
 from gateway.console import plots
-from gateway.console.acts import Done, Job, Plan, Table, act, as_shown
+from gateway.console.acts import Done, Job, Plan, Table, act
 from gateway.console.faults import FieldError
 from gateway.console.forms import read_roots
 from gateway.console.pages.room import about, inputs_of
 from gateway.console.paging import from_gateway, from_list
 from gateway.console.plots import Chart, Mark
+from gateway.console.spelling import typed
 from gateway.console.visit import asked, client, later
 from gateway.errors import BadInput
 from gateway.files.cells.symbols import read_series
 from gateway.rules.levels import PRICING_TOGETHER
+from gateway.rules.prices import decimal
+from gateway.v1.correction_pb2 import Retraction
 from gateway.v1.event_pb2 import OfficialPrice, PriceSet
 from gateway.v1.event_service_pb2 import ListPricesRequest
 from gateway.views.events import PRICE
 from gateway.views.pricing import SHARE, worksheet_written
-from gateway.wire.official_prices import Given, Market, encode_given
+from gateway.wire.official_prices import Given, Market, encode_given, price_in_words, same_price
 from gateway.wording import counted
 
 blueprint = Blueprint("pricing", __name__)
 
 _ROWS = 20
-_COLUMNS = "series time official_price official_bid official_ask basis"
+_COLUMNS = "series time official_price official_bid official_ask in_place_of adopted_from provider_priced basis"
 
 
 @blueprint.get("/events/<event>/prices")
@@ -44,8 +48,9 @@ def grid(event: str) -> str:
     )
     if not proposal:
         return render_template("prices.html", **page, proposal="")
-    stamp = inputs_of(page["status"])
-    lines = later(("lines", event, proposal, scope), stamp, partial(_lines, prices, proposal, scope))
+    # A new proposal must not take the grid away, with all that is typed in it.
+    key, stamp = (event, form.text("proposal")), (inputs_of(page["status"]), proposal)
+    lines = later(("lines", *key, scope), stamp, partial(_lines, prices, proposal, scope))
     screen = from_list(lines.value or [], _ROWS, "from")
     keys = {f"{line.need.lookup.series.replace(' ', '')}-{line.need.lookup.time}": line for line in screen.items}
     chosen = form.text("show") if form.text("show") in keys else next(iter(keys), "")
@@ -60,7 +65,8 @@ def grid(event: str) -> str:
         keys=keys,
         chosen=chosen,
         charts=charts_of(keys[chosen]) if chosen else (),
-        shares=later(("shares", event, proposal), stamp, lambda: list(map(SHARE, prices.market.progress(proposal)))),
+        shares=later(("shares", *key), stamp, lambda: list(map(SHARE, prices.market.progress(proposal)))),
+        retracted=[_retracted(each) for each in Corrections(client()).retractions() if each.retracted.event == event],
         known=known,
         known_rows=list(map(PRICE, known.items)),
     )
@@ -134,7 +140,7 @@ def publish_prices(job: Job) -> Plan:
     own = [each.price for each in _prices(job).known() if each.exchange == job.client.name and not each.published]
     if not own:
         raise BadInput("You have no price that is not published.")
-    return replace(_setting(job, own, publish=True), rests_on=own, holds=None)
+    return replace(_setting(job, own, publish=True), holds=None)
 
 
 @act
@@ -152,13 +158,18 @@ def adopt_prices(job: Job) -> Plan:
         each.price.adopted_from = each.exchange
     plan = _setting(job, given := [each.price for each in chosen])
     title = f"Adopt {counted(len(given), 'published price')}"
-    return replace(plan, title=title, warnings=[*differ, *plan.warnings], rests_on=given, holds=None)
+    return replace(plan, title=title, warnings=[*differ, *plan.warnings], holds=None)
 
 
 @act
 def take_roots(job: Job) -> Plan:
     form, market = job.form, MarketPrices(job.client, job.form.need("event"))
     roots, how = sorted(form.get("root", read_roots) or ()), form.text("how")
+    if how == "take_over" and not roots:
+        raise FieldError("root", "Say which roots you take over.")
+    others = [
+        f"{root} is {name}'s" for root, name in market.taken().items() if root in roots and name != job.client.name
+    ]
 
     def run() -> str:
         if how == "release":
@@ -168,7 +179,15 @@ def take_roots(job: Job) -> Plan:
 
     which = ", ".join(roots) or ("any root" if how == "release" else "an even share of the roots that are free")
     verb = "will no longer" if how == "release" else "will"
-    return Plan("Divide the pricing", [f"Every exchange is told that {job.client.name} {verb} price {which}."], run)
+    effect = f"Every exchange is told that {job.client.name} {verb} price {which}."
+    return Plan("Divide the pricing", [effect], run, warnings=[f"Until now {', '.join(others)}."] * bool(others))
+
+
+def _retracted(found: Retraction) -> dict[str, object]:
+    was, now = found.retracted.price, found.retracted.replacement
+    row = PRICE(PriceSet(price=now, exchange=found.retracted.exchange))
+    ruling = found.ruling if found.HasField("ruling") else None
+    return {**row, "was": price_in_words(was, decimal), "ruling": ruling, "typed": typed(was.lookup_time)}
 
 
 def _prices(job: Job) -> Prices:
@@ -200,12 +219,29 @@ def _setting(job: Job, given: Sequence[OfficialPrice], *, publish: bool = False)
     if Adoptions(job.client).level() < PRICING_TOGETHER:
         for each in given:
             each.ClearField("suggested")
+
+    def replaced() -> dict[int, PriceSet]:
+        """The caller's own that would change, by their places in `given`."""
+        own = {(p.price.series, p.price.lookup_time): p for p in prices.known() if p.exchange == job.client.name}
+        pairs = ((n, each, own.get((each.series, each.lookup_time))) for n, each in enumerate(given))
+        return {n: old for n, new, old in pairs if old and not same_price(old.price, new)}
+
+    was = replaced()
+    rows = (
+        {**PRICE(PriceSet(price=each)), "provider_priced": each.provider_priced or None}
+        | {"in_place_of": price_in_words(was[n].price, decimal) if n in was else None}
+        for n, each in enumerate(given)
+    )
     seen = "Every exchange sees them, and can adopt them." if publish else "No other exchange sees them."
+    if public := sum(each.published for each in was.values()):
+        seen = f"You retract {counted(public, 'published price')}: every exchange sees what takes its place."
+        seen += f" The rest are {'' if publish else 'not '}published." * (public < len(given))
     return Plan(
         f"{'Publish' if publish else 'Set'} {counted(len(given), 'Theoretical Price')}",
         [f"{seen} Each can change until a ruling uses it."],
         lambda: f"{'Published' if publish else 'Set'} {counted(prices.set(given, publish=publish), 'price')}.",
-        Table.of(_COLUMNS, (PRICE(PriceSet(price=each)) for each in given)),
-        far,
-        holds=as_shown,
+        Table.of(_COLUMNS, rows, len(given)),
+        [*[f"This changes {counted(len(was), 'price')} that {job.client.name} has set."] * bool(was), *far],
+        rests_on=(given, was),
+        holds=lambda: replaced() == was,
     )

@@ -1,11 +1,12 @@
 """The list of events, and each one's room."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from flask import Blueprint, render_template
 
-from gateway.client.events import Events
+from gateway.client.events import Events, NoSuchTerms
 from gateway.console import plots
 from gateway.console.faults import FieldError
 from gateway.console.later import Answer
@@ -27,6 +28,11 @@ from gateway.wire.terms import decode_measure, decode_terms, encode_terms
 blueprint = Blueprint("room", __name__)
 
 _DIFFERENCES_SHOWN = 25
+_DRAFTS_KEPT = 8
+_INPUTS = (
+    *("PriceSet", "PriceRetracted", "PriceCorrected", "RootsTaken", "FactRecorded", "FactRetracted"),
+    *("RulebooksAdopted", "LevelRaised", "Revoked", "PageRuled", "FilingRuled"),
+)
 
 
 @blueprint.get("/events")
@@ -43,8 +49,7 @@ def about(event: str) -> dict[str, Any]:
 
 def inputs_of(status: GetEventResponse) -> object:
     """A stamp for whatever is worked out from an event's shares and prices."""
-    kinds = ("PriceSet", "PriceRetracted", "RootsTaken", "FactRecorded", "FactRetracted", "PriceCorrected")
-    return _shares(status), status.event.agreement.proposal, [shared().live.latest.get(kind) for kind in kinds]
+    return _shares(status), status.event.agreement.proposal, [shared().live.latest.get(kind) for kind in _INPUTS]
 
 
 @blueprint.get("/events/<event>")
@@ -60,15 +65,15 @@ def room(event: str) -> str:
     faults = {}
     try:
         draft = draft_of(events, event, form)
-    except FieldError as error:
-        faults[error.field] = str(error)
+    except (FieldError, NoSuchTerms) as error:
+        faults[getattr(error, "field", "start")] = str(error)
     market = {name: _covered(events, status, name, each) for name, each in (live | {"draft": draft}).items() if each}
     compared = drafted = None
     if page["own"].shared.transactions:
         compared = later(("compared", event), (stamp, live), lambda: _compare(events, event, live)) if live else None
         if draft:
-            key = "drafted", event, client().official
-            drafted = later(key, (stamp, draft), lambda: _compare(events, event, {"draft": draft}), waits=False)
+            key, read = ("drafted", event, client().official), partial(_compare, events, event, {"draft": draft})
+            drafted = later(key, (stamp, draft), read, waits=False, keeps=_DRAFTS_KEPT)
     return render_template(
         "room.html",
         **page,
@@ -98,7 +103,9 @@ def trades(event: str) -> str:
         terms = encode_terms(Events(client()).periods(event, proposal))
         screen = from_gateway(PreviewRulingsRequest(event=event, terms=terms), "rulings")
         columns = "trade_id time series quantity price buyer_firm seller_firm outcome theoretical_price adjusted_price"
-        shown = {"rows": list(map(RECORDED, screen.items)), "columns": [*columns.split(), "paragraph", "entry"]}
+        # A drill's rulings have no page.
+        columns += " paragraph" if page["row"]["drill"] else " paragraph entry"
+        shown = {"rows": list(map(RECORDED, screen.items)), "columns": columns.split()}
     else:
         screen, proposal = from_gateway(ListPrintsRequest(event=event), "prints"), "tape"
         shown = {"rows": list(map(PRINT, screen.items)), "columns": PRINT.table}
@@ -112,9 +119,11 @@ def _shares(status: GetEventResponse) -> list[tuple[str, int]]:
 def _covered(events: Events, status: GetEventResponse, name: str, periods: Sequence[Period]) -> Answer[Any]:
     event = status.event.opened.event
     key = "covered", event, name, client().official if name == "draft" else ""
-    return later(
-        key, (_shares(status), periods), lambda: sum(events.covered(event, periods).values(), event_size.Measure())
-    )
+
+    def read() -> event_size.Measure:
+        return sum(events.covered(event, periods).values(), event_size.Measure())
+
+    return later(key, (_shares(status), periods), read, keeps=_DRAFTS_KEPT)
 
 
 def _compare(events: Events, event: str, terms: dict[str, Any]) -> tuple[ComparisonRow, int]:

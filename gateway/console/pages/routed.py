@@ -39,14 +39,10 @@ def filings() -> str:
 @act
 def file_routed(job: Job) -> Plan:
     form, filings = job.form, LinkageFilings(job.client)
-    exchange, ground, routed_from = (
-        form.need("exchange").upper(),
-        form.choice("ground", Ground),
-        form.text("routed_from"),
-    )
+    exchange, ground = form.need("exchange").upper(), form.choice("ground", Ground)
+    routed_from = form.need("routed_from").upper() if job.client.profile.role == "router" else ""
     if form.files("fills"):
-        if form.flag("routed_exec_id"):
-            raise FieldError("fills", "Give a file of fills or type one, but not both.")
+        form.none_of(RoutedFill._fields, "This is for a typed fill, and you gave a file of fills.")
         if not (fills := read_records(form.files("fills")[0], RoutedFill, form.reading(job.client.profile))):
             raise FieldError("fills", "There are no fills to file.")
     else:
@@ -54,19 +50,24 @@ def file_routed(job: Job) -> Plan:
         size = form.need("price", read_price), form.need("quantity", read_quantity)
         fills = [RoutedFill(*fill, *size, form.choice("routed_side", Side), form.time("origin_filed_at"))]
 
-    is_stranger = routed_from.upper() not in {"", *recipients_in(Roster(job.client).get())}
+    is_stranger = routed_from not in {"", *recipients_in(Roster(job.client).get())}
 
     def run() -> str:
-        filed, answers = filings.send(exchange, fills, ground, routed_from=routed_from.upper())
+        filed, answers = filings.send(exchange, fills, ground, routed_from=routed_from)
         ruled = f" Ruled already, and so answered: {len(answers):,}." if answers else ""
         return f"{exchange} has received {counted(len(filed), 'fill')}.{ruled}" if filed else "They were filed already."
 
-    rows = ({**each._asdict(), "time": format_time(each.time), "price": decimal(each.price)} for each in fills)
+    rows = (
+        {**each._asdict(), "time": format_time(each.time), "price": decimal(each.price)}
+        | {"origin_filed_at": each.origin_filed_at and format_time(each.origin_filed_at)}
+        for each in fills
+    )
+    whose = f", as routed from {routed_from}" * bool(routed_from)
     return Plan(
         f"File {counted(len(fills), 'fill')} with {exchange}",
-        [f"On the ground {ground.replace('_', ' ')}. They count as received when you confirm."],
+        [f"On the ground {ground.replace('_', ' ')}{whose}. They count as received when you confirm."],
         run,
-        Table.of("routed_exec_id series time price quantity routed_side", rows),
+        Table.of("routed_exec_id series time price quantity routed_side origin_filed_at", rows),
         [f"{routed_from} is not enrolled. If it is misspelt, no trade will match this filing."] * is_stranger,
         holds=as_shown,
     )
@@ -101,7 +102,11 @@ def ask_for_appeal(job: Job) -> Plan:
         return Done([f"Asked for {counted(len(asked), 'appeal')}." if asked else "That was asked already."], "/routed")
 
     effect = f"The executing exchange is asked to appeal the ruling behind {', '.join(map(str, ticked))}: {reason}"
-    return Plan("Ask for an appeal", [effect, "It counts as received when you confirm."], run)
+    return Plan(
+        "Ask for an appeal",
+        [effect, *[f"You were the {side}."] * bool(side), "It counts as received when you confirm."],
+        run,
+    )
 
 
 @act

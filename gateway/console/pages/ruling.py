@@ -7,6 +7,7 @@ from gateway.client.prices import Prices
 from gateway.client.telling import under_review
 from gateway.client.warnings import dry_run_warnings
 from gateway.console.acts import Done, Job, Plan, Table, act, until_recorded
+from gateway.console.forms import read_roots
 from gateway.console.pages.terms import stands
 from gateway.errors import BadInput
 from gateway.rules.prices import dollars
@@ -21,6 +22,7 @@ from gateway.views.event_warnings import on_closing
 from gateway.views.events import drill_notice, public_notice
 from gateway.views.members import review_notice
 from gateway.views.terms import describe
+from gateway.wire.events import position_of
 from gateway.wording import counted, plain
 
 # Besides the shares, which the gateway itself holds to what was seen.
@@ -42,7 +44,7 @@ def rule_event(job: Job) -> Plan:
     row = dict[str, Any](candidate_row(found))
     if not (count := sum(row[name]["trades"] for name in ("adjusted", "nullified", "unchanged"))):
         waiting = row["waiting"]["trades"]
-        raise BadInput(f"Your {counted(waiting, 'unruled trade')} need a price." if waiting else "All are ruled.")
+        raise BadInput(f"A price is needed first, for {counted(waiting, 'trade')}." if waiting else "All are ruled.")
 
     def run() -> Done:
         ruled = events.rule(event, seen, job.advance)
@@ -54,6 +56,8 @@ def rule_event(job: Job) -> Plan:
         f"{at.series} at {for_people(at.time)}: your price is {dollars(own)}, and {name} published {dollars(theirs)}."
         for at, own, name, theirs in trial.disagreements
     ]
+    agreed, backs = seen.event.agreement.proposal, position_of(seen.event, job.client.name).backs
+    other = [f"You back {backs}, which is not agreed. These rulings are under {agreed}."] * (backs not in ("", agreed))
     return Plan(
         f"Rule on {counted(count, 'trade')} in {event}",
         [
@@ -63,7 +67,7 @@ def rule_event(job: Job) -> Plan:
         ],
         run,
         Table.of("fate trades contracts dollars", ({"fate": _FATES.get(n, f"is {n}"), **row[n]} for n in TALLIES)),
-        [*dry_run_warnings(events, event, trial).lines(), *differing],
+        [*other, *dry_run_warnings(events, event, trial).lines(), *differing],
         rests_on=hash(tuple((name, fate) for name, (_, fate) in found.own.items())),
         holds=holds,
     )
@@ -90,8 +94,7 @@ def drop_event(job: Job) -> Plan:
     is_alone = state.opened.exchange == job.client.name and state.stage == pb.STAGE_OPEN
 
     def run() -> Done:
-        events.drop(event, reason)
-        return Done(stands(events, event))
+        return Done([f"{event} is dropped." if events.drop(event, reason) else f"You have asked to drop {event}."])
 
     when = "at once" if is_alone else "once a majority has asked"
     effect = [f"It is abandoned for every exchange {when}, and nothing can be ruled in it.", f"The reason: {reason}"]
@@ -104,6 +107,6 @@ def announce(job: Job) -> Done:
     if events.status(event).event.HasField("agreement"):
         lines = public_notice(*events.determined(event))
     else:
-        lines = review_notice(*under_review(job.client, event))
+        lines = review_notice(*under_review(job.client, event, sorted(job.form.get("roots", read_roots) or ())))
     (path := job.folder / f"{event}-notice.txt").write_text("".join(f"{plain(line)}\n" for line in lines), "utf-8")
     return Done(lines, file=path)

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from functools import partial
 from io import BytesIO
 from typing import Any
 
-from flask import Blueprint, Response, abort, make_response, render_template, send_file
+from flask import Blueprint, Response, abort, render_template, send_file
 
 from gateway.client.appeals import Appeals
 from gateway.client.client import Client
@@ -16,14 +17,17 @@ from gateway.console import plots
 from gateway.console.acts import Done, Job, act
 from gateway.console.faults import FieldError
 from gateway.console.forms import Form
+from gateway.console.later import Answer
 from gateway.console.paging import ROWS, from_gateway
 from gateway.console.plots import Chart, Mark
-from gateway.console.visit import READERS, as_it_stands, asked, client, later, shared
+from gateway.console.visit import READERS, as_it_stands, client, later, searching, shared
 from gateway.files.cells.symbols import read_root, read_series
 from gateway.files.outputs.tables import write_csv
 from gateway.rules.books.law import Law
 from gateway.rules.books.rulebook import NoRuleInForce
+from gateway.rules.prices import dollars
 from gateway.rules.procedure.appeals import panel_for, procedure_for
+from gateway.rules.procedure.panels import Motion
 from gateway.rules.quotes import Quote, QuoteBook
 from gateway.rules.refusal import NotAllowed
 from gateway.rules.ruling import Ground, Outcome
@@ -50,14 +54,15 @@ _LAW = ("LevelRaised", "RulebooksAdopted")
 
 
 @blueprint.get("/rulings")
-def search() -> Response:
+def search() -> tuple[str, int]:
     client(*READERS)
     choices = {"grounds": list(Ground), "outcomes": ["adjusted", "nullified", "stands", "untimely", "not_reviewable"]}
-    try:
-        screen = from_gateway(_search(asked()), "rulings")
-    except FieldError as error:
-        return make_response(render_template("rulings.html", **choices, screen=None, faults={error.field: error}), 400)
-    return make_response(render_template("rulings.html", **choices, screen=screen, rows=map(RECORDED, screen.items)))
+
+    def find(form: Form) -> dict[str, Any]:
+        screen = from_gateway(_search(form), "rulings")
+        return {"screen": screen, "rows": map(RECORDED, screen.items)}
+
+    return searching("rulings.html", find, **choices)
 
 
 @act
@@ -73,10 +78,9 @@ def ruling(entry: int) -> str:
     own = client(*READERS)
     state = ruling_at(own, entry) or abort(404)
     row = RECORDED(state)
-    name = row["trade_id"], row["exchange"], row["trade_date"]
-    story = as_it_stands(("story", name), lambda: Rulings(own).story(name[0], exchange=name[1], trade_date=name[2]))
+    story = _story(row["trade_id"], row["exchange"], row["trade_date"])
     quotes = next((step.quotes for step in story.value or () if step.recorded.entry == entry), ())
-    appeals = as_it_stands("appeals", lambda: list(Appeals(own).all())).value or []
+    appeals = Appeals(own).all()
     law = later("law", [shared().live.latest.get(kind) for kind in _LAW], Adoptions(own).law).value
     return render_template(
         "ruling.html",
@@ -91,13 +95,15 @@ def ruling(entry: int) -> str:
 
 
 @blueprint.get("/story")
-def story() -> str:
-    form, rulings = asked(), Rulings(client(*READERS, "router"))
-    name = form.text("trade"), form.text("exchange").upper(), form.text("date")
-    found = None
-    if name[0]:
-        found = as_it_stands(("story", name), lambda: rulings.story(name[0], exchange=name[1], trade_date=name[2]))
-    return render_template("story.html", story=found, steps=_steps((found and found.value) or ()))
+def story() -> tuple[str, int]:
+    client(*READERS, "router")
+
+    def find(form: Form) -> dict[str, Any]:
+        name = form.text("trade"), form.text("exchange").upper(), str(form.day("date") or "")
+        found = _story(*name) if name[0] else None
+        return {"story": found, "steps": _steps((found and found.value) or ())}
+
+    return searching("story.html", find)
 
 
 @blueprint.get("/receipts/<int(max=999999999999999999):entry>")
@@ -128,6 +134,12 @@ def stated_in(form: Form) -> Stated:
     if (outcome is Outcome.ADJUSTED) != (adjusted is not None):
         raise FieldError("adjusted_price", "An adjusted price goes with an adjustment, and with nothing else.")
     return Stated(outcome, adjusted, form.price("theoretical_price"), form.count("quantity"), form.price("fee"))
+
+
+def stated_in_words(stated: Stated | Motion) -> str:
+    to = "" if stated.adjusted_price is None else f" to {dollars(stated.adjusted_price)}"
+    on = "" if stated.theoretical_price is None else f", on a Theoretical Price of {dollars(stated.theoretical_price)}"
+    return f"{stated.outcome}{to}{on}"
 
 
 def quotes_around(ruling: Ruling, filing: str) -> list[Quote]:
@@ -164,6 +176,11 @@ def _search(form: Form, page_size: int = ROWS) -> ListRulingsRequest:
         standing=form.flag("standing"),
         page_size=page_size,
     )
+
+
+def _story(trade_id: str, exchange: str, day: str) -> Answer[list[StoryStep]]:
+    read = partial(Rulings(client()).story, trade_id, exchange=exchange, trade_date=day)
+    return as_it_stands(("story", trade_id, exchange, day), read)
 
 
 def _steps(steps: Sequence[StoryStep]) -> list[tuple[StoryStep, list[str]]]:

@@ -7,7 +7,7 @@ from flask import Blueprint, render_template
 
 from gateway.client.events import Events
 from gateway.client.warnings import to_share
-from gateway.console.acts import Done, Job, Plan, Table, act, as_shown
+from gateway.console.acts import Done, Job, Plan, Table, act
 from gateway.console.faults import FieldError
 from gateway.console.pages.room import about
 from gateway.console.pages.terms import stands
@@ -16,7 +16,7 @@ from gateway.rules.event_size import measure
 from gateway.rules.prices import decimal, dollars
 from gateway.rules.times import for_people, format_time
 from gateway.rules.trade import Trade
-from gateway.v1.event_pb2 import STAGE_OPEN
+from gateway.v1.event_pb2 import STAGE_OPEN, Position
 from gateway.views.event_warnings import on_opening, on_sharing
 from gateway.wire.events import position_of
 from gateway.wording import counted
@@ -24,10 +24,15 @@ from gateway.wording import counted
 blueprint = Blueprint("sharing", __name__)
 
 _TRADES_SHOWN = 5
+_PRICES = ("price", "buyer_limit", "seller_limit", "agreed_price")
+_COLUMNS = (
+    "trade_id time series quantity price buyer_firm buyer_capacity buyer_limit seller_firm seller_capacity "
+    "seller_limit routed_from router routed_side agreed_remedy agreed_price agreed_quantity"
+)
 _WAYS = {
     "correct": "A trade that differs from one you shared before takes its place.",
-    "replace_trades": "The trades that you shared before no longer count.",
-    "replace_quotes": "The quotes that you shared before no longer count.",
+    "replace_trades": "What you shared before ({trades}) no longer counts, unless it is here too.",
+    "replace_quotes": "What you shared before ({quotes}) no longer counts, unless it is here too.",
 }
 
 
@@ -68,8 +73,13 @@ def share(job: Job) -> Plan:
     own, quotes, weak = to_share(events, event, *files, options)
     unnoted = (path for paths in files for path in paths if not any(f"{path}: read as" in note for note in form.notes))
     form.notes += [f"{path}: read by the names of its columns." for path in unnoted]
+    if not own and not quotes and not (how["replace_trades"] or how["replace_quotes"]):
+        raise FieldError("trades" if files[0] else "quotes", "There is nothing in it to share.")
     if others := sorted({trade.exchange for trade in own} - {job.client.name}):
         raise FieldError("trades", f"These hold trades of {', '.join(others)}. An exchange shares only its own.")
+
+    def position() -> Position:
+        return position_of(events.status(event).event, job.client.name)
 
     def run() -> Done:
         shared = events.share(event, own, quotes, progress=job.advance, **how)
@@ -80,14 +90,17 @@ def share(job: Job) -> Plan:
         return Done([line], f"/events/{event}", warnings=warnings)
 
     effect = [totals_in_words(own), f"{counted(len(quotes or ()), 'quote')} of the trades' classes."]
-    effect += [words for name, words in _WAYS.items() if how[name]]
+    before = position()
+    counts = {"trades": counted(before.shared.transactions, "trade"), "quotes": counted(before.quotes, "quote")}
+    effect += [words.format(**counts) for name, words in _WAYS.items() if how[name]]
     return Plan(
         f"Share these in {event}",
         [*effect, "Other exchanges see the tape and quoted prices, but no firm, capacity or limit."],
         run,
         trades_table(own),
         weak.lines(),
-        holds=as_shown,
+        rests_on=before.revision,
+        holds=lambda: not any(how.values()) or position().revision == before.revision,
     )
 
 
@@ -117,6 +130,7 @@ def withdraw_trades(job: Job) -> Plan:
         return f"Withdrew {counted(len(ids) or events.withdraw_all(event, reason), 'trade')}."
 
     which = ", ".join(ids) or f"Each of your {counted(own.shared.transactions, 'trade')} that is not ruled"
+    which += f" of {day}" * bool(ids and day)
     effect = [f"{which} will no longer count, or be ruled in {event}.", f"The reason: {reason}"]
     return Plan(f"Withdraw trades from {event}", effect, run, rests_on=own.revision)
 
@@ -133,6 +147,9 @@ def totals_in_words(trades: Sequence[Trade]) -> str:
 
 def trades_table(trades: Sequence[Trade]) -> Table | None:
     """The first few as they were read, so that a wrong column or zone shows."""
-    rows = ({**t._asdict(), "time": format_time(t.time), "price": decimal(t.price)} for t in trades[:_TRADES_SHOWN])
-    columns = "trade_id time series quantity price buyer_firm buyer_capacity seller_firm seller_capacity"
-    return Table.of(columns, rows, len(trades)) if trades else None
+    rows = (
+        {**each._asdict(), "time": format_time(each.time)}
+        | {name: decimal(price) for name in _PRICES if (price := getattr(each, name)) is not None}
+        for each in trades[:_TRADES_SHOWN]
+    )
+    return Table.of(_COLUMNS, rows, len(trades)) if trades else None

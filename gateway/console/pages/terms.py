@@ -23,9 +23,10 @@ def draft_of(events: Events, event: str, form: Form) -> tuple[Period, ...]:
     criteria, references = _criteria(form), form.get("references", lambda text: _references(form, text)) or ()
     if not any(map(form.flag, ("start", "end", "references"))):
         try:
-            return tuple(events.nullifying(event, criteria)) if criteria else ()
+            periods = events.nullifying(event, criteria) if criteria else []
         except BadInput as error:
             raise FieldError("nullify", str(error)) from None
+        return _checked(form, periods) if periods else ()
     start, end = form.need("start", form.read_time), form.need("end", form.read_time)
     if end <= start:
         raise FieldError("end", "The end must be after the start.")
@@ -33,10 +34,7 @@ def draft_of(events: Events, event: str, form: Form) -> tuple[Period, ...]:
         raise FieldError("references", "A reference time must be before the end, or it applies to no trade.")
     period = Period(start, end, references, form.text("quotes_from"), criteria)
     agreed = [each for each in events.periods(event) if each != period] if form.flag("further") else []
-    try:
-        return decode_terms(encode_terms([*agreed, period]))
-    except ValueError as error:
-        raise FieldError("start", str(error)) from None
+    return _checked(form, [*agreed, period])
 
 
 @act
@@ -113,7 +111,16 @@ def _terms(events: Events, event: str, periods: Sequence[Period]) -> list[str]:
 def _backing(events: Events, event: str, what: str) -> str:
     backs = position_of(events.status(event).event, events.client.name).backs
     instead = f", in place of {backs}" if backs not in ("", what) else ""
-    return f"{events.client.name} will back {what}{instead}. Terms that every affected exchange backs are agreed."
+    agreed = "They are agreed once every exchange has answered and all that are affected back them, or if concluded."
+    return f"{events.client.name} will back {what}{instead}. {agreed}"
+
+
+def _checked(form: Form, periods: Sequence[Period]) -> tuple[Period, ...]:
+    try:
+        return decode_terms(encode_terms(periods))
+    except ValueError as error:
+        field = next((name for name in form.field_of(error).split() if name in _LIMITS), "start")
+        raise FieldError(field, str(error)) from None
 
 
 def _references(form: Form, text: str) -> tuple[ReferenceTime, ...]:

@@ -5,7 +5,7 @@ import { refresh } from "./live.js";
 const READING_MS = 400;
 const dialog = document.getElementById("dialog");
 const said = document.getElementById("said");
-let current = null;
+let [current, refusal] = [null, null];
 
 document.addEventListener("submit", (event) => {
   const form = event.target;
@@ -38,7 +38,9 @@ async function follow(act, address, options) {
     step = await (await fetch(address, { redirect: "error", ...options })).json();
   } catch {
     const doubt = act.isConfirmed ? "This may have been recorded: look before you do it again." : "Nothing was recorded.";
-    step = { state: "refused", fault: `The console did not answer. ${doubt}`, fields: [] };
+    const changed = await changedFile(options?.body);
+    const fault = changed ? "That file has changed since you chose it. Choose it again." : `The console did not answer. ${doubt}`;
+    step = { state: "refused", fault, fields: changed ? [changed] : [] };
   }
   act.step = step;
   if (step.state === "preparing" || step.state === "running") {
@@ -51,6 +53,13 @@ async function follow(act, address, options) {
     else if (current) say(step.state === "done" ? step.html : "", step.fault);
     else end((current = act), step);
   } else end(act, step);
+}
+
+// A browser will not send a file that was mended after it was chosen.
+async function changedFile(data = []) {
+  for (const [name, value] of data) {
+    if (value.name && !(await value.slice(0, 1).arrayBuffer().catch(() => null))) return name;
+  }
 }
 
 function end(act, step) {
@@ -114,8 +123,8 @@ function refuse(form, { fault, fields }) {
   note.dataset.local = "";
   note.textContent = fault[0].toUpperCase() + fault.slice(1);
   const holder = field?.closest("label") ?? form;
-  if (holder.querySelector(":scope > .fault")) note.hidden = true;
-  holder.append(note);
+  note.hidden = holder.querySelector(":scope > .fault")?.textContent.toLowerCase() === fault.toLowerCase();
+  holder.append((refusal = note));
   field?.setAttribute("aria-invalid", "true");
   field?.setAttribute("aria-describedby", "fault");
   for (let fold = holder.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
@@ -124,6 +133,7 @@ function refuse(form, { fault, fields }) {
 }
 
 function clearFaults() {
+  refusal = null;
   said.replaceChildren();
   document.querySelectorAll("[data-local]").forEach((each) => each.remove());
   document.querySelectorAll("[aria-invalid]").forEach((each) => each.removeAttribute("aria-invalid"));
@@ -138,6 +148,13 @@ dialog.addEventListener("click", ({ target }) => {
 });
 dialog.addEventListener("cancel", (event) => event.target === dialog && finish());
 document.addEventListener("input", ({ target }) => target.hasAttribute("aria-invalid") && clearFaults());
+
+// The news that caused a refusal may also take its form away.
+document.addEventListener("refreshed", () => {
+  if (!refusal || refusal.isConnected) return;
+  say("", refusal.textContent);
+  refusal = null;
+});
 
 say(sessionStorage.getItem("said") ?? "");
 sessionStorage.removeItem("said");

@@ -41,9 +41,11 @@ async function load() {
     const parts = response.status >= 500 || address !== location.href ? ["top", "banners"] : ["top", "banners", "main"];
     for (const id of parts) morph($(id), fresh.getElementById(id));
     if (parts.includes("main")) title = fresh.title;
-    wanted ||= response.status >= 500 && !$("lost");
+    const isStale = response.status >= 500 && !$("lost");
+    wanted ||= isStale;
     ahead = $("top").dataset.now - Date.now();
-    cutOff("");
+    cutOff(isStale ? `This page is out of date. ${fresh.querySelector("main p").textContent}` : "");
+    document.dispatchEvent(new Event("refreshed"));
     announce();
     tick();
   } catch {
