@@ -1,7 +1,9 @@
 """The double click, the stale page, the wrong file and the lost gateway."""
 
+import os
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from html import unescape
 
 import pytest
@@ -115,7 +117,10 @@ def test_a_refusal_is_beside_its_field_and_the_input_outlasts_it_and_the_news(ma
     event, person = market.events("ARCO").open(MARKUP), at("XCBO")
     person.follow("Share or decline")
     (wrong := tmp_path / "holiday plans.csv").write_text("where,when\nthe coast,June\n")
-    assert person.refused("Read the files", "trades", trades=wrong).lower().startswith("holiday_plans.csv")
+    assert person.refused("Read the files", "trades", trades=wrong).startswith("holiday_plans.csv")
+    wrong.write_text("where,when,why\nthe hills,July,mended\n")
+    os.utime(wrong, (0, 0))
+    assert "has changed since you chose it" in person.refused("Read the files", "trades")
     write_trades(theirs := tmp_path / "theirs.csv", [trade("ARCO")])
     assert "trades of ARCO" in person.refused("Read the files", "trades", trades=theirs)
     write_trades(ours := tmp_path / "ours.csv", [big("XCBO", MARKUP[:60], buyer_firm="<b>bold</b>")])
@@ -145,6 +150,20 @@ def test_a_refusal_is_beside_its_field_and_the_input_outlasts_it_and_the_news(ma
     for key in ("Tab", "Tab", "Enter"):
         person.page.keyboard.press(key)
     assert "You back P1" in person.told()
+
+
+def test_the_news_takes_away_neither_a_typed_price_nor_a_refusal(market, at):
+    event, person = shared_event(market, [big("XCBO", series=UNQUOTED), trade("ARCO")]), at("XCBO")
+    market.events("ARCO").propose(event, [PERIOD])
+    person.go(f"/events/{event}/prices")
+    person.page.get_by_label("Price for").fill("1.23")
+    market.events("ARCO").propose(event, [replace(PERIOD, end=PERIOD.end + 1)])
+    person.sees("Prices needed under P2")
+    expect(person.page.get_by_label("Price for")).to_have_value("1.23")
+    refusal = person.refused("Set these prices", f"basis:XYZ160115P00050000-{START}")
+    price = OfficialPrice(series=UNQUOTED, lookup_time=START, price=parse_price("5"), basis="A colleague's")
+    Prices(market["XCBO"], event).set([price])
+    person.sees(refusal, "#said")
 
 
 def test_a_lost_gateway_shows_as_lost_and_every_tab_catches_up(market, at, consoles):

@@ -17,6 +17,11 @@ from tests.support.waiting import eventually
 
 PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
+_UNFOLD = """form => {
+    for (let fold = form; (fold = fold.parentElement.closest("details")); ) fold.open = true;
+    for (const fold of form.querySelectorAll("details")) fold.open = true;
+    return Object.fromEntries([...form.elements].map(field => [field.name, field.type]));
+}"""
 
 
 class Person:
@@ -49,31 +54,35 @@ class Person:
         """Fills in the form that has this button, and presses it. Returns the form."""
         form = self.page.locator("form.act", has=self.page.locator("button", has_text=re.compile(f"^{button}")))
         form = self.page.locator(f'form[id="{form.first.get_attribute("id")}"]')
-        form.evaluate("form => { for (let e = form; (e = e.parentElement.closest('details')); ) e.open = true }")
+        self.page.wait_for_load_state()
+        kinds = form.evaluate(_UNFOLD)
         for name, value in fields.items():
             field = form.locator(f'[name="{name}"]').first
-            kind = field.evaluate("field => (field.closest('details')?.setAttribute('open', ''), field.type)")
             setters = {"file": field.set_input_files, "select-one": field.select_option, "checkbox": field.set_checked}
-            setters.get(kind, field.fill)(value)
+            setters.get(kinds[name], field.fill)(value)
         form.locator("> button").click()
         return form
 
     def shown(self):
         """What it is asked to confirm."""
-        expect(self.page.locator("dialog [data-confirm], form #fault")).to_be_attached()
-        assert not self.page.locator("#fault").count(), self.page.locator("#fault").text_content()
-        return self.dialog.inner_text()
+        return self._read("dialog:has([data-confirm])")
 
     def confirm(self):
         """Returns what it is then told."""
-        self.dialog.get_by_role("button", name="Confirm").click()
+        button = self.dialog.locator("[data-confirm]")
+        # Playwright's own wait looks only twice a second.
+        button.evaluate("async button => { while (button.disabled) await new Promise(go => setTimeout(go, 20)) }")
+        button.click()
         return self.told()
 
     def told(self):
-        ended = self.page.locator("#said:not(:empty), dialog[open]:has(h2:text-is('Done')), #fault")
-        expect(ended).to_be_attached()
-        assert not self.page.locator("#fault").count(), self.page.locator("#fault").text_content()
-        return ended.inner_text()
+        return self._read("#said:not(:empty), dialog[open]:has(h2:text-is('Done'))")
+
+    def _read(self, wanted):
+        """In one step, since a message soon goes."""
+        name, text = self.page.locator(f"{wanted}, #fault").evaluate("found => [found.id, found.innerText]")
+        assert name != "fault", text
+        return text
 
     def do(self, button, **fields):
         self.begin(button, **fields)

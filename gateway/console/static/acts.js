@@ -51,7 +51,8 @@ async function follow(act, address, options) {
     // Its dialog was closed. If it was confirmed, its end is still news.
     if (!act.isConfirmed) forget(act);
     else if (current) say(step.state === "done" ? step.html : "", step.fault);
-    else end((current = act), step);
+    // It must not take away a page on which other work has begun.
+    else end((current = act), (act.step = { ...step, go: step.stays ? step.go : "" }));
   } else end(act, step);
 }
 
@@ -91,11 +92,8 @@ function finish() {
   if (!act.step) act.stop.abort();
   if (state === "shown" && !act.isConfirmed) forget(act);
   if (state !== "done") return;
-  if (!stays) say(html);
-  if (go) {
-    if (!stays) sessionStorage.setItem("said", html);
-    location.assign(go);
-  }
+  if (!stays) go ? sessionStorage.setItem("said", html) : say(html);
+  if (go) location.assign(go);
 }
 
 const forget = (act) => act.step?.id && fetch(`/jobs/${act.step.id}/cancel`, { method: "POST" }).catch(() => {});
@@ -121,7 +119,7 @@ function refuse(form, { fault, fields }) {
   const [field] = named;
   const note = Object.assign(document.createElement("span"), { id: "fault", className: "fault", role: "alert" });
   note.dataset.local = "";
-  note.textContent = fault[0].toUpperCase() + fault.slice(1);
+  note.textContent = fault.replace(/^[a-z](?=[a-z]*[ ,])/, (first) => first.toUpperCase());
   const holder = field?.closest("label") ?? form;
   note.hidden = holder.querySelector(":scope > .fault")?.textContent.toLowerCase() === fault.toLowerCase();
   holder.append((refusal = note));

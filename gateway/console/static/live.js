@@ -37,14 +37,14 @@ async function load() {
     const response = await fetch(address, { redirect: "error", signal: AbortSignal.timeout(30000) });
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
     if (!fresh.getElementById("top")) return cutOff(fresh.querySelector("main p")?.textContent ?? CUT_OFF);
-    // While the gateway is lost, what was last known is worth more than an empty page.
-    const parts = response.status >= 500 || address !== location.href ? ["top", "banners"] : ["top", "banners", "main"];
+    // What was last known, and what is typed in it, is worth more than a page that says why it cannot be shown.
+    const isStale = fresh.getElementById("failed") && !$("failed");
+    const parts = isStale || address !== location.href ? ["top", "banners"] : ["top", "banners", "main"];
+    wanted ||= response.status === 503 && !fresh.getElementById("lost");
     for (const id of parts) morph($(id), fresh.getElementById(id));
     if (parts.includes("main")) title = fresh.title;
-    const isStale = response.status >= 500 && !$("lost");
-    wanted ||= isStale;
     ahead = $("top").dataset.now - Date.now();
-    cutOff(isStale ? `This page is out of date. ${fresh.querySelector("main p").textContent}` : "");
+    cutOff(isStale && !$("lost") ? `This page is out of date. ${fresh.querySelector("main p").textContent}` : "");
     document.dispatchEvent(new Event("refreshed"));
     announce();
     tick();
