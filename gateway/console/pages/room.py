@@ -31,7 +31,7 @@ _DIFFERENCES_SHOWN = 25
 _DRAFTS_KEPT = 8
 _INPUTS = (
     *("PriceSet", "PriceRetracted", "PriceCorrected", "RootsTaken", "FactRecorded", "FactRetracted"),
-    *("RulebooksAdopted", "LevelRaised", "Revoked", "PageRuled", "FilingRuled"),
+    *("RulebooksAdopted", "LevelRaised", "Revoked", "FilingRuled"),
 )
 
 
