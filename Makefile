@@ -5,6 +5,8 @@ STORELESS := benchmarks console files ledger rules stored wire test_docs.py test
 	$(patsubst %,cli/test_%.py,options review scan table) operations/test_moves.py store/test_paths.py \
 	advice/test_weigh.py pricing/test_suggest.py linkage/test_fix_session.py linkage/test_quickfix.py \
 	$(patsubst %,faults/test_%.py,commits flushes kills mixed partitions postgresql silence simulation)
+# These are slow, and ask nothing of a store that the others do not.
+STORELESS += audit/test_report.py cli/test_real_event.py cli/test_windows.py deploy
 
 # The longest tests, which `make test` leaves to `make test-long`.
 LONG := $(addprefix tests/,console/test_whole_jobs.py benchmarks/test_harness.py test_install.py test_walkthrough.py linkage/test_kills.py linkage/test_quickfix.py \
