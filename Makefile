@@ -16,7 +16,8 @@ LOWEST := .venv/lowest
 # Between them, these reach the files, both stores, TLS, metrics, the commands and the report's templates.
 LOWEST_TESTS := files store wire/test_codecs.py cli/test_table.py cli/test_review.py operations/test_watching.py \
 	server/test_callers.py server/test_refusals.py::test_a_request_that_would_swell_is_refused_unparsed \
-	audit/test_report.py::test_a_page_is_private_and_none_is_written_for_a_ledger_that_fails
+	audit/test_report.py::test_a_page_is_private_and_none_is_written_for_a_ledger_that_fails \
+	console/test_pages.py::test_every_page_of_a_busy_day
 
 .PHONY: install test test-long test-postgresql test-lowest test-partitions soak bench demo lint protos lock
 
@@ -46,7 +47,7 @@ test-lowest: | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps -e .
 	$(BIN)/uv pip install --quiet --python $(LOWEST) -c constraints.txt \
-		asyncfix hypothesis pytest pytest-xdist pyyaml
+		asyncfix hypothesis playwright pytest pytest-xdist pyyaml
 	PYTHONTZPATH= $(LOWEST)/bin/pytest -n 2 $(addprefix tests/,$(LOWEST_TESTS)) $(ARGS)
 
 # They wait out real timeouts, and need root, iproute2 and nftables.
