@@ -62,6 +62,10 @@ class Gateway:
     def writes_waiting(self) -> int:
         return self._writer.waiting
 
+    @property
+    def crowded(self) -> int:
+        return self._writer.crowded
+
     def close(self) -> None:
         self._follower.close()
         self._preparer.close()

@@ -17,6 +17,7 @@ from typing import Any
 
 import structlog
 
+from gateway.engine.cores import ALLOWED, run_on
 from gateway.store.shelf import Shelf
 from gateway.workflows.registry import catalog
 from gateway.workflows.state import Call
@@ -82,6 +83,7 @@ class Worker:
         except OSError as error:
             logger.warning("worker not started", cause=error.strerror)
             return
+        run_on(process.pid, ALLOWED)
         self._ends_at = time.monotonic() + START_SECONDS_MAX
         greeting = threading.Thread(target=self._greet, args=[process], name="worker", daemon=True)
         with suppress(BrokenPipeError), process:
@@ -103,7 +105,7 @@ class Worker:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(ALLOWED)
 
 
 def _ask(process: Any, question: object) -> Any:

@@ -43,6 +43,8 @@ class Writer:
         self._closing = False
         # When storage last failed, if no write has landed since.
         self.failed_at: float | None = None
+        # How many small commands have been taken along with others.
+        self.crowded = 0
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
         self._thread.start()
 
@@ -78,6 +80,7 @@ class Writer:
                 groups = self._small.take(GROUP_MAX), self._bulk.take(1)
             if not any(groups):
                 return
+            self.crowded += len(groups[0]) if groups[0][1:] and not groups[1] else 0
             for group in groups:
                 if wanted := [waiting for waiting in group if waiting.outcome.set_running_or_notify_cancel()]:
                     self._commit(wanted)

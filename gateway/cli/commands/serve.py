@@ -61,6 +61,7 @@ def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         # A start can wait for the database without end, and has no calls to finish.
         signal.signal(number, lambda which, _: signals.append(which) if serving.is_set() else os._exit(0))
+    from gateway.engine.cores import Huddle
     from gateway.engine.home import Home
     from gateway.server.logs import configure_logs
     from gateway.server.serving import Server
@@ -75,5 +76,7 @@ def serve(
         row = {"address": server.address, "origin": loaded.origin, "metrics": server.metrics_address}
         report(as_json, row, f"Serving {loaded.origin} on {server.address}.")
         # Any thread may be given the signal, but only this one runs its handler, and only once it is awake.
+        huddle = Huddle()
         while not signals:
             time.sleep(0.1)
+            huddle.look(server.gateway.crowded)
