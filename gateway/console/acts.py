@@ -102,7 +102,8 @@ ACTS: dict[str, Act] = {}
 
 def act(prepare: Act) -> Act:
     """Forms name it by its function's name."""
-    assert ACTS.setdefault(prepare.__name__, prepare) is prepare
+    assert prepare.__name__ not in ACTS
+    ACTS[prepare.__name__] = prepare
     return prepare
 
 

@@ -5,7 +5,7 @@ from html import unescape
 
 import pytest
 
-from gateway.client import Desk, Prices, Rulings, decimal
+from gateway.client import Desk, Prices, Quote, QuoteColumns, Rulings, decimal, parse_price
 from gateway.client.events import Events
 from gateway.client.facts import Closures, Facts
 from gateway.client.linkage_filings import LinkageFilings
@@ -18,11 +18,12 @@ from gateway.errors import Unreachable
 from gateway.files.quotes import write_quotes
 from gateway.files.trades import write_trades
 from gateway.rules.ruling import Ground
-from gateway.rules.times import MINUTE, parse_time
+from gateway.rules.times import MINUTE, SECOND, parse_time
+from gateway.wire.official_prices import origin_of
 from tests.support import desk
 from tests.support.consoles import Fetcher, words
 from tests.support.levels import audited_market
-from tests.support.samples import SERIES, UNQUOTED, agreed_event, big, quotes, trade
+from tests.support.samples import SERIES, START, UNQUOTED, agreed_event, big, quotes, trade
 from tests.support.waiting import eventually
 
 TERMS = {"day": "2015-12-24", "start": "10:30", "end": "10:40", "references": "10:30"}
@@ -203,3 +204,21 @@ def test_two_tabs_with_different_drafts_do_not_take_turns():
 def test_the_plots_times_read_back_on_the_day_that_the_clocks_go_back(hour):
     time = parse_time(f"2025-11-02T{hour}:30:00.5Z")
     assert Form({"day": "2025-11-02"}).read_time(typed(time).removeprefix("2025-11-02 ")) == time
+
+
+def test_a_suggestion_is_accepted_on_a_filing(market, consoles):
+    # Its quotes are sound on either side of a crossed one, which leaves the price to an Official.
+    sound = [Quote(START + MINUTE + n * SECOND, parse_price("5.00"), parse_price("5.20")) for n in (-2, 1)]
+    crossed = Quote(START + MINUTE - SECOND, parse_price("5.30"), parse_price("5.10"))
+    book = QuoteColumns.of([(SERIES, each) for each in (*sound, crossed)])
+    filing = Desk(market["XCBO"]).file([desk.filed(trade("XCBO"))], Ground.OBVIOUS, book).filing
+    web = Fetcher(consoles("XCBO"))
+    form = eventually(
+        lambda: re.search('<form id="price_claims[^>]*>((?!</form>).)*>Accept ', web.get(f"/filings/{filing}")[2], re.S)
+    )
+    web.do(
+        "price_claims", **{name: unescape(value) for name, value in re.findall('name="(.*?)" value="(.*?)"', form[0])}
+    )
+    web.do("rule_filing", filing=filing)
+    (ruled,) = Rulings(market["XCBO"]).search()
+    assert (origin_of(ruled.ruling), decimal(ruled.ruling.theoretical_price)) == ("suggestion_taken", "5.00")
