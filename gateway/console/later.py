@@ -22,6 +22,8 @@ class Answer(NamedTuple, Generic[T]):
     value: T | None
     is_current: bool
     fault: str = ""
+    # The last value that was read with no fault.
+    last: T | None = None
 
     @property
     def current(self) -> T | None:
@@ -32,6 +34,7 @@ class Answer(NamedTuple, Generic[T]):
 class _Slot:
     stamp: object = field(default_factory=object)
     value: Any = None
+    last: Any = None
     fault: str = ""
     read_at: float = 0
     is_reading: bool = False
@@ -68,8 +71,8 @@ class Later:
                     threading.Thread(target=self._read, args=(slot, stamp, read), name="later", daemon=True).start()
                 if not self._ended.wait_for(lambda: not slot.is_reading, asked_at + seconds - monotonic()):
                     slot.is_missed = True
-                    return Answer(slot.value, False, slot.fault if slot.stamp == stamp else "")
-            return Answer(slot.value, True, slot.fault)
+                    return Answer(slot.value, False, slot.fault if slot.stamp == stamp else "", slot.last)
+            return Answer(slot.value, True, slot.fault, slot.last)
 
     def _read(self, slot: _Slot, stamp: object, read: Callable[[], object]) -> None:
         try:
@@ -82,6 +85,7 @@ class Later:
             is_news = slot.is_missed and not (fault and (slot.stamp, slot.fault) == (stamp, fault))
             slot.stamp, slot.value, slot.fault, slot.read_at = stamp, value, fault, monotonic()
             if not fault:
+                slot.last = value
                 slot.kept.append((stamp, value))
             slot.is_reading = slot.is_missed = False
             self._ended.notify_all()

@@ -98,7 +98,10 @@ def test_a_price_is_published_retracted_and_corrected(market, consoles, saved):
     assert "Published 1 price" in cboe.do("publish_prices", **named)
     assert "You retract 1 published price" in cboe.post(f"/jobs/{stale['id']}/confirm/1")["html"]
     assert "4.00 XCBO" in arca.do("adopt_prices", **named)
-    assert "4.50 4.00 A model" in cboe.do("set_one_price", **named, **LOOKUP, price="4.50")
+    assert "4.50 4.00 A model" in (said := cboe.do("set_one_price", **named, **LOOKUP, price="4.50"))
+    assert "No trade needs" not in said
+    mistimed = cboe.post("/acts/set_one_price", named | LOOKUP | {"time": "2015-12-24 10:03", "price": "4.50"})
+    assert "No trade needs a price" in mistimed["html"]
     assert 'value="4.50"' in arca.settled(link(arca, link(arca, "/", "Replace a price"), "Replace it"))[2]
 
     arca.do("adopt_prices", **named)
@@ -191,6 +194,20 @@ def test_a_failure_after_the_write_does_not_pass_for_a_refusal(market, consoles,
     with monkeypatch.context() as patch:
         patch.setattr(Events, "status", lost)
         assert "may have been recorded" in web.post(f"/jobs/{shown['id']}/confirm/1")["fault"]
+
+
+def test_a_read_that_fails_leaves_the_grid_for_what_is_typed_in_it(market, consoles, monkeypatch):
+    event = agreed_event(market, [big("XCBO"), trade("XCBO", series=UNQUOTED)])
+    web, grid = Fetcher(consoles("XCBO")), f"/events/{event}/prices"
+    assert 'name="price:' in web.settled(grid)[2]
+
+    def fail(*_, **__):
+        raise Unreachable("the line is down")
+
+    monkeypatch.setattr(Prices, "lines", fail)
+    Prices(market["XCBO"], event).market.take(["XYZ"])
+    page = eventually(lambda: "line is down" in (html := web.get(grid)[2]) and html)
+    assert 'name="price:' in page
 
 
 def test_two_tabs_with_different_drafts_do_not_take_turns():

@@ -22,6 +22,7 @@ from gateway.console.spelling import typed
 from gateway.console.visit import asked, client, later
 from gateway.errors import BadInput
 from gateway.files.cells.symbols import read_series
+from gateway.files.prices import PriceRow
 from gateway.rules.levels import PRICING_TOGETHER
 from gateway.rules.prices import decimal
 from gateway.v1.correction_pb2 import Retraction
@@ -51,6 +52,8 @@ def grid(event: str) -> str:
     # A new proposal must not take the grid away, with all that is typed in it.
     key, stamp = (event, form.text("proposal")), (inputs_of(page["status"]), proposal)
     lines = later(("lines", *key, scope), stamp, partial(_lines, prices, proposal, scope))
+    # Nor must a read that fails.
+    lines = lines._replace(value=lines.last)
     screen = from_list(lines.value or [], _ROWS, "from")
     keys = {f"{line.need.lookup.series.replace(' ', '')}-{line.need.lookup.time}": line for line in screen.items}
     chosen = form.text("show") if form.text("show") in keys else next(iter(keys), "")
@@ -118,7 +121,11 @@ def set_one_price(job: Job) -> Plan:
     lookup = Lookup(form.need("series", read_series), form.need("time", form.read_time))
     if (price := form.given()) is None:
         raise FieldError("price", "Give one price, or a bid and an ask.")
-    return _setting(job, [_price(lookup, price, form.need("basis"), None)])
+    plan = _setting(job, [_price(lookup, price, form.need("basis"), None)])
+    if _prices(job).match([PriceRow(0, series=lookup.series, time=lookup.time)], lambda _: None):
+        return plan
+    unused = "No trade needs a price for that series at that look-up time, so no ruling would use this one."
+    return replace(plan, warnings=[unused, *plan.warnings])
 
 
 @act
