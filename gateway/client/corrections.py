@@ -6,15 +6,21 @@ from typing import Any
 
 from gateway.client.client import Client
 from gateway.client.entries import Entries
+from gateway.client.prices import Prices
+from gateway.client.quoted import held, underlying
+from gateway.client.worksheets import Lookup, Source, far_prices
 from gateway.errors import BadInput
+from gateway.pricing.far import FarPrice
+from gateway.rules.quotes import QuoteColumns
 from gateway.rules.trade import Trade
 from gateway.v1 import correction_pb2 as pb
+from gateway.v1.event_pb2 import OfficialPrice
 from gateway.v1.ruling_pb2 import Ruling, RulingState
 from gateway.v1.trade_pb2 import OfficialMarket
 from gateway.wire.entries import open_entry
-from gateway.wire.official_prices import Given
+from gateway.wire.official_prices import Given, encode_given, suggestion_in
 from gateway.wire.stated import Stated, encode_stated
-from gateway.wire.trades import TRADE
+from gateway.wire.trades import TRADE, decode_ruling
 
 
 @dataclass
@@ -63,16 +69,31 @@ class Corrections:
             if not (token := response.page.next_page_token):
                 return corrected
 
+    def far(self, ruling: int, price: Given) -> list[FarPrice]:
+        """A warning, if the price that is to mend this ruling is itself far from the market."""
+        wrong = self._ruling(ruling)
+        lookup = Lookup(wrong.trade.series, wrong.lookup_time or wrong.trade.time)
+        if wrong.event:
+            given = OfficialPrice(series=lookup.series, lookup_time=lookup.time, **encode_given(price))
+            return Prices(self.client, wrong.event).far([given])
+        own = [(lookup.series, quote) for quote in [decode_ruling(wrong).quote] if quote]
+        sources: list[Source] = [held(self.client, filing=wrong.filing)] if wrong.filing else []
+        sources.append(lambda *_: QuoteColumns.of(own))
+        return far_prices([(lookup, price, suggestion_in(wrong.price_source))], sources, underlying(self.client))
+
     def trade_of(self, ruling: int) -> Trade:
-        record = open_entry(Entries(self.client).receipt(ruling).entry).record
-        if not isinstance(record, Ruling):
-            raise BadInput(f"entry {ruling} is not a ruling")
-        return TRADE.decode(record.trade)
+        return TRADE.decode(self._ruling(ruling).trade)
 
     def retractions(self) -> Iterator[pb.Retraction]:
         """The retracted prices that the caller adopted and has yet to act on. `next_move` says how."""
         for page in self.client.pages(pb.ListRetractionsRequest(), pb.ListRetractionsResponse):
             yield from page.retractions
+
+    def _ruling(self, entry: int) -> Ruling:
+        record = open_entry(Entries(self.client).receipt(entry).entry).record
+        if not isinstance(record, Ruling):
+            raise BadInput(f"entry {entry} is not a ruling")
+        return record
 
     def _preview(self, mend: pb.Mend, token: str) -> tuple[Any, list[RulingState]]:
         request = pb.PreviewCorrectionRequest(

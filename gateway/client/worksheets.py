@@ -1,7 +1,10 @@
 """A worksheet: each price that an Official must set, with a suggestion and the evidence for it."""
 
+import shutil
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import timedelta
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -178,6 +181,21 @@ def write_worksheet(path: Path | str, lines: Sequence[Line], *, by_trade: bool =
 def require_unused(path: Path | str | None, overwrite: bool) -> None:
     if path is not None and Path(path).exists() and not overwrite:
         raise BadInput(f"{path} exists and may hold an Official's work; choose another name, or add --overwrite")
+
+
+def set_aside(path: Path) -> Path | None:
+    """Copies a worksheet in which an Official has filled in a row, and gives the copy's name."""
+    from gateway.files.prices import read_prices
+
+    # One that cannot be read may be half filled in.
+    with suppress(BadInput):
+        if not path.is_file() or not read_prices(path):
+            return None
+    copy = next(each for n in count(1) if not (each := path.with_name(f"earlier-{n}-{path.name}")).exists())
+    try:
+        return Path(shutil.copy2(path, copy))
+    except OSError as error:
+        raise BadInput(f"{path} may hold an Official's work, and cannot be copied: {error.strerror}") from None
 
 
 def _spell(quote: Quote) -> str:

@@ -7,14 +7,30 @@ import pytest
 from typer.testing import CliRunner
 
 from gateway.cli.root import app
+from gateway.client import Desk, Events, Prices, Quote, QuoteColumns, Rulings, parse_price
+from gateway.client.claims import OpenClaims
 from gateway.errors import BadInput
 from gateway.files.columns.records import write_records
 from gateway.files.quotes import write_quotes
 from gateway.files.trades import write_trades
+from gateway.rules.ruling import Ground
+from gateway.rules.times import SECOND
+from gateway.v1.event_pb2 import OfficialPrice
 from gateway.wire.stated import RoutedFill
 from tests.support.cli import errata
 from tests.support.desk import filed, panel
-from tests.support.samples import SERIES, UNQUOTED, agreed_event, big, quotes, routed, shared_event, trade
+from tests.support.samples import (
+    PERIOD,
+    SERIES,
+    START,
+    UNQUOTED,
+    agreed_event,
+    big,
+    quotes,
+    routed,
+    shared_event,
+    trade,
+)
 
 RECEIVED = ("--by", "seller", "--received-at", "2015-12-24T10:40:00-05:00")
 CALL = (
@@ -56,6 +72,10 @@ def test_from_a_phone_call_to_a_lost_appeal(run, tmp_path):
     run("desk", "show", filing, "--worksheet", "prices.csv")
     worksheet = tmp_path / "prices.csv"
     worksheet.write_text(worksheet.read_text().replace("Z,,,", "Z,3.00,Put-call parity,"))
+    for _ in range(2):
+        run("desk", "show", filing, "--worksheet", "prices.csv")
+    assert "Put-call parity" not in worksheet.read_text()
+    (worksheet,) = tmp_path.glob("earlier-*-prices.csv")
     assert run("desk", "price", filing, "--prices", worksheet, "--json")[0]["changed"] == 1
     assert "2.80" in run("desk", "price", filing, "--trade", "T2", "--price", "3.10", "--basis", "A later quote")
     assert "departed" in run(
@@ -245,3 +265,30 @@ def test_a_file_has_its_quotes_beside_it_and_a_halt_is_swept(run, tmp_path):
     run("facts", "record", "halts", "halts.csv")
     (swept,) = run("desk", "file", "--trades=calls.csv", "--ground=halt", "--json")
     assert (swept["filed"], swept["outside_halts"]) == (1, 2)
+
+
+@pytest.mark.parametrize("route", ["filing", "event"])
+def test_a_correction_that_is_itself_mistyped_draws_a_warning(market, route):
+    sound = [Quote(START + n * SECOND, parse_price("5.00"), parse_price("5.20")) for n in (-2, 1, 58, 61)]
+    crossed = [Quote(START + n * SECOND, parse_price("5.30"), parse_price("5.10")) for n in (-1, 59)]
+    book, own = QuoteColumns.of([(UNQUOTED, each) for each in (*sound, *crossed)]), trade("XCBO", series=UNQUOTED)
+    if route == "filing":
+        filing = Desk(market["XCBO"]).file([filed(own)], Ground.OBVIOUS, book).filing
+        OpenClaims(Desk(market["XCBO"]), filing).price(parse_price("50"), "A model")
+        Desk(market["XCBO"]).rule(filing)
+    else:
+        events = Events(market["XCBO"])
+        events.share(event := shared_event(market, [big("ARCO")]), [own], book)
+        for name in ("ARCO", "XCBO"):
+            market.events(name).propose(event, [PERIOD])
+        prices = Prices(market["XCBO"], event)
+        prices.set([OfficialPrice(series=UNQUOTED, lookup_time=START, price=parse_price("50"), basis="A model")])
+        prices.rule()
+    (wrong,) = Rulings(market["XCBO"]).search()
+
+    def said(price):
+        arguments = ["desk", "correct", str(wrong.entry), f"--theoretical-price={price}", *WHY, "--dry-run"]
+        return CliRunner().invoke(app, arguments, env=market.env("XCBO"), catch_exceptions=False).output
+
+    assert "is far from the suggestion" in said(500)
+    assert "is far from" not in said(5)

@@ -1,5 +1,6 @@
 """errata desk correct."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from gateway.advice.warnings import Warnings
 from gateway.cli.connect import Acting, App
 from gateway.cli.desk.common import AdjustedPrice, OutcomeName, Reason, entries, given_price, price_option
+from gateway.cli.far_prices import Yes, heeding
 from gateway.cli.file_options import Reading, choice
 from gateway.cli.output import Json, say, show, warn
 from gateway.cli.rulings_view import heed
@@ -43,6 +45,7 @@ def correct(
         list[str] | None, typer.Option("--set", metavar="COLUMN=VALUE", help="Such as router=ROUTER2. Repeatable.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the new rulings, and record nothing.")] = False,
+    yes: Yes = False,
     as_json: Json = False,
 ) -> None:
     """Mend your ruling's price, outcome or trade. It is no appeal, and the rule does not provide for it."""
@@ -59,9 +62,11 @@ def correct(
     if (price is None) == (stated is None and not details):
         raise BadInput("give --theoretical-price alone, or else --outcome or --set")
     typed = typed_details(details or (), options)
-    corrected = corrections.correct(
-        entries(rulings), reason, confirmed_by, price=price, outcome=stated, details=typed, dry_run=dry_run
-    )
+    correct = partial(corrections.correct, entries(rulings), reason, confirmed_by, price=price, outcome=stated)
+    # The trial comes first, so that nobody is asked about a price that would be refused.
+    if price is not None and correct(dry_run=True).rulings:
+        heeding(yes or dry_run)(corrections.far(rulings[0], price))
+    corrected = correct(details=typed, dry_run=dry_run)
     show(as_json, CORRECTED, corrected.rulings, "Nothing is new: that correction is recorded already.")
     if corrected.rulings and not as_json:
         say("", *summary(corrected, dry_run))

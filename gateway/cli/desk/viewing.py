@@ -9,11 +9,11 @@ from gateway.cli.connect import App
 from gateway.cli.desk.common import FilingId, date_option
 from gateway.cli.desk.view import show_filing
 from gateway.cli.file_options import Reading, refuse_overwriting
-from gateway.cli.output import Json, say, show
+from gateway.cli.output import Json, say, show, warn
 from gateway.client.desk import Desk
 from gateway.client.filing_prices import filing_worksheet
 from gateway.client.follow_up import FollowUp
-from gateway.client.worksheets import write_worksheet
+from gateway.client.worksheets import set_aside, write_worksheet
 from gateway.views.desk import MEMBER, member_in_words
 
 app = App()
@@ -33,7 +33,11 @@ def show_claims(
     """A filing's trades, each with its ruling or the one proposed."""
     if worksheet is not None:
         refuse_overwriting(worksheet, quotes)
-        write_worksheet(worksheet, filing_worksheet(desk, filing, quotes, options), by_trade=True)
+        lines = filing_worksheet(desk, filing, quotes, options)
+        # The first release replaced the file, so scripts may count on that.
+        if copy := set_aside(worksheet):
+            warn(f"{worksheet} may hold an Official's work, so it is kept as {copy}")
+        write_worksheet(worksheet, lines, by_trade=True)
     show_filing(as_json, desk, filing)
 
 

@@ -35,6 +35,7 @@ def correct_rulings(job: Job) -> Plan:
             Done(summary(made, dry_run=False)[:-1], f"/rulings/{made.rulings[-1].entry}") if made.rulings else Done([])
         )
 
+    far = [] if price is None else Corrections(job.client).far(entries[0], price)
     rows = list(map(CORRECTED, trial.rulings))
     return Plan(
         "Correct a mistake",
@@ -45,6 +46,6 @@ def correct_rulings(job: Job) -> Plan:
         ],
         run,
         Table.of([*CORRECTED.table[1:], "affected_quantity"], rows),
-        [left_alone(trial)] if trial.left else [],
+        [each.message for each in far] + ([left_alone(trial)] if trial.left else []),
         rests_on=[[dict(row)[name] for name in CORRECTED.table] for row in rows],
     )
