@@ -54,9 +54,9 @@ test-lowest: | $(BIN)/uv
 test-partitions: install
 	$(BIN)/pytest -n 3 tests/faults/test_partitions.py $(ARGS)
 
-# The fault tests at full length. They need PostgreSQL's binaries.
+# The fault tests at full length. They need PostgreSQL's binaries. The mixed one outlasts the usual limit on a hang.
 soak: install
-	ERRATA_SOAK=1 $(BIN)/pytest tests/faults $(ARGS)
+	ERRATA_SOAK=1 $(BIN)/pytest -o faulthandler_timeout=3600 tests/faults $(ARGS)
 
 bench: install
 	$(BIN)/python -m tests.benchmarks $(ARGS)
