@@ -54,7 +54,7 @@ test-lowest: | $(BIN)/uv
 test-partitions: install
 	$(BIN)/pytest -n 3 tests/faults/test_partitions.py $(ARGS)
 
-# The fault tests at full length. They need PostgreSQL's binaries. The mixed one outlasts the usual limit on a hang.
+# The fault tests at full length. They need PostgreSQL's binaries. The mixed one can outlast the usual limit on a hang.
 soak: install
 	ERRATA_SOAK=1 $(BIN)/pytest -o faulthandler_timeout=3600 tests/faults $(ARGS)
 
