@@ -90,7 +90,7 @@ class Replay:
             self._keys.check_uncommanded(step)
         keep_entries(self.state.db, step.entry, step.contents)
         apply(self.state, step.entries, decided)
-        if isinstance(step.entries[-1].record, EventOpened):
+        if any(type(entry.record) is EventOpened for entry in step.entries):
             # Lets go of earlier events' quotes. One that is still being ruled indexes them again.
             self.state = State(self.state.db, Memo())
 
