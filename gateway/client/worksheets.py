@@ -183,10 +183,11 @@ def require_unused(path: Path | str | None, overwrite: bool) -> None:
         raise BadInput(f"{path} exists and may hold an Official's work; choose another name, or add --overwrite")
 
 
-def set_aside(path: Path) -> Path | None:
+def set_aside(path: Path | str) -> Path | None:
     """Copies a worksheet in which an Official has filled in a row, and gives the copy's name."""
     from gateway.files.prices import read_prices
 
+    path = Path(path)
     # One that cannot be read may be half filled in.
     with suppress(BadInput):
         if not path.is_file() or not read_prices(path):
