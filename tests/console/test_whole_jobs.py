@@ -267,7 +267,7 @@ def test_the_operator_enrols_and_revokes_in_an_officials_name(market, at, tmp_pa
     assert json.loads(operator.download().read_text())["name"] == "XISX"
     operator.do("Revoke", name="ROUTER2", reason="It has left")
     assert "5 min" in operator.do("Change the period", minutes="5")
-    expect(operator.page.locator("#roster tr", has_text="ROUTER2")).to_contain_text("yes")
+    expect(operator.page.locator("#roster tr:has(td:text-is('ROUTER2'))")).to_contain_text("yes")
     command = [each.record for each in Entries(market["SEC"]).read(kinds=[Command])][-2]
     assert command.method == method_of(RevokeRequest).path
     assert RevokeRequest.FromString(command.request).header.official == "official-a"
