@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from gateway.audit.cases import Cases, Concerning
 from gateway.audit.steps import Step
-from gateway.client.worksheets import Lookup, Source, far_prices
+from gateway.client.worksheets import Source, far_prices, lookup_of, quoted_in
 from gateway.rules.circumstances import ORDINARY
 from gateway.rules.quotes import QuoteColumns
 from gateway.rules.terms import period_of
@@ -14,7 +14,6 @@ from gateway.v1.pricing_pb2 import ListQuotesRequest
 from gateway.v1.roster_pb2 import Participant, Role
 from gateway.v1.ruling_pb2 import SOURCE_PANEL, Ruling
 from gateway.wire.official_prices import suggestion_in
-from gateway.wire.trades import decode_ruling
 from gateway.workflows.events.change import agreed_periods, load_event
 from gateway.workflows.pricing.quotes import quotes_near
 from gateway.workflows.state import State
@@ -44,11 +43,11 @@ class FarPrices:
             batches[ruling.event, ruling.filing, ruling.trade.exchange].append((entry, ruling))
         self._held.clear()
         for rulings in batches.values():
-            given = [(_lookup(each), _price(each), suggestion_in(each.price_source)) for _, each in rulings]
+            given = [(lookup_of(each), _price(each), suggestion_in(each.price_source)) for _, each in rulings]
             sources = self._sources([ruling for _, ruling in rulings])
             far = {(each.series, each.time, each.given): each for each in far_prices(given, sources, ORDINARY)}
             for entry, ruling in rulings:
-                if found := far.get((*_lookup(ruling), _price(ruling))):
+                if found := far.get((*lookup_of(ruling), _price(ruling))):
                     about = Concerning.trade(ruling.trade, ruling.event)
                     message = f"{found.message} It was set by {ruling.price_source.official}."
                     self._cases.add("price_far_from_market", about, entry, message, _use(ruling))
@@ -63,8 +62,7 @@ class FarPrices:
             )
         if first.filing:
             yield self._held_for(first, ListQuotesRequest(filing=first.filing))
-        own = [(each.trade.series, quote) for each in rulings if (quote := decode_ruling(each).quote)]
-        yield lambda *_: QuoteColumns.of(own)
+        yield quoted_in(rulings)
 
     def _held_for(self, ruling: Ruling, request: ListQuotesRequest) -> Source:
         def fetch(roots: set[str], start: Nanos, end: Nanos) -> QuoteColumns:
@@ -77,10 +75,6 @@ class FarPrices:
 
 def _use(ruling: Ruling) -> tuple[object, ...]:
     return ruling.event, ruling.filing, ruling.trade.exchange, ruling.trade.series, ruling.lookup_time, _price(ruling)
-
-
-def _lookup(ruling: Ruling) -> Lookup:
-    return Lookup(ruling.trade.series, ruling.lookup_time or ruling.trade.time)
 
 
 def _price(ruling: Ruling) -> int:

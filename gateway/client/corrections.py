@@ -8,10 +8,9 @@ from gateway.client.client import Client
 from gateway.client.entries import Entries
 from gateway.client.prices import Prices
 from gateway.client.quoted import held, underlying
-from gateway.client.worksheets import Lookup, Source, far_prices
+from gateway.client.worksheets import far_prices, lookup_of, quoted_in
 from gateway.errors import BadInput
 from gateway.pricing.far import FarPrice
-from gateway.rules.quotes import QuoteColumns
 from gateway.rules.trade import Trade
 from gateway.v1 import correction_pb2 as pb
 from gateway.v1.event_pb2 import OfficialPrice
@@ -20,7 +19,7 @@ from gateway.v1.trade_pb2 import OfficialMarket
 from gateway.wire.entries import open_entry
 from gateway.wire.official_prices import Given, encode_given, suggestion_in
 from gateway.wire.stated import Stated, encode_stated
-from gateway.wire.trades import TRADE, decode_ruling
+from gateway.wire.trades import TRADE
 
 
 @dataclass
@@ -72,13 +71,12 @@ class Corrections:
     def far(self, ruling: int, price: Given) -> list[FarPrice]:
         """A warning, if the price that is to mend this ruling is itself far from the market."""
         wrong = self._ruling(ruling)
-        lookup = Lookup(wrong.trade.series, wrong.lookup_time or wrong.trade.time)
+        lookup = lookup_of(wrong)
         if wrong.event:
             given = OfficialPrice(series=lookup.series, lookup_time=lookup.time, **encode_given(price))
             return Prices(self.client, wrong.event).far([given])
-        own = [(lookup.series, quote) for quote in [decode_ruling(wrong).quote] if quote]
-        sources: list[Source] = [held(self.client, filing=wrong.filing)] if wrong.filing else []
-        sources.append(lambda *_: QuoteColumns.of(own))
+        sources = [held(self.client, filing=wrong.filing)] if wrong.filing else []
+        sources.append(quoted_in([wrong]))
         return far_prices([(lookup, price, suggestion_in(wrong.price_source))], sources, underlying(self.client))
 
     def trade_of(self, ruling: int) -> Trade:

@@ -16,7 +16,9 @@ from gateway.rules.prices import Price, decimal
 from gateway.rules.quotes import Quote, QuoteColumns
 from gateway.rules.series import root_of
 from gateway.rules.times import MINUTE, SECOND, Nanos, day_start, format_time, new_york_time, trade_date
+from gateway.v1.ruling_pb2 import Ruling
 from gateway.wire.official_prices import Given, Market
+from gateway.wire.trades import decode_ruling
 
 if TYPE_CHECKING:
     from gateway.pricing.suggest import Neighbour, Pricer, Suggestion
@@ -159,6 +161,16 @@ def suggestions(
 def lines_for(needs: Sequence[Need], sources: Iterable[Source], facts: Circumstances) -> list[Line]:
     found = suggestions((need.lookup for need in needs), sources, facts)
     return [Line(need, *found[need.lookup]) for need in needs]
+
+
+def lookup_of(ruling: Ruling) -> Lookup:
+    return Lookup(ruling.trade.series, ruling.lookup_time or ruling.trade.time)
+
+
+def quoted_in(rulings: Iterable[Ruling]) -> Source:
+    """The quotes that the rulings themselves record."""
+    own = [(each.trade.series, quote) for each in rulings if (quote := decode_ruling(each).quote)]
+    return lambda *_: QuoteColumns.of(own)
 
 
 def far_prices(

@@ -13,6 +13,7 @@ from gateway.client.client import Client
 from gateway.client.law import Adoptions
 from gateway.client.receipts import fetch_receipt
 from gateway.client.rulings import Rulings, StoryStep
+from gateway.client.worksheets import lookup_of
 from gateway.console import plots
 from gateway.console.acts import Done, Job, act
 from gateway.console.faults import FieldError
@@ -143,14 +144,14 @@ def stated_in_words(stated: Stated | Motion) -> str:
 
 
 def quotes_around(ruling: Ruling, filing: str) -> list[Quote]:
-    series, time = ruling.trade.series, ruling.lookup_time or ruling.trade.time
+    series, time = lookup_of(ruling)
     request = GetQuotesAroundRequest(filing=filing, series=[series], times=[time])
     book = QuoteBook(decode_quotes(client().read(request, GetQuotesAroundResponse).quotes))
     return [book.quote(row) for row in book.rows(series, TIME_MIN, TIME_MAX)]
 
 
 def chart_of(ruling: Ruling, quotes: Sequence[Quote]) -> Chart:
-    trade, lookup = ruling.trade, ruling.lookup_time or ruling.trade.time
+    trade, lookup = ruling.trade, lookup_of(ruling).time
     marks = [Mark("trade", "trade", trade.time, trade.price)]
     if ruling.HasField("theoretical_price"):
         marks.append(Mark("theoretical", "suggestion", lookup, ruling.theoretical_price))
