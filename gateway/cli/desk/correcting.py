@@ -62,11 +62,15 @@ def correct(
     if (price is None) == (stated is None and not details):
         raise BadInput("give --theoretical-price alone, or else --outcome or --set")
     typed = typed_details(details or (), options)
-    correct = partial(corrections.correct, entries(rulings), reason, confirmed_by, price=price, outcome=stated)
-    # The trial comes first, so that nobody is asked about a price that would be refused.
-    if price is not None and correct(dry_run=True).rulings:
-        heeding(yes or dry_run)(corrections.far(rulings[0], price))
-    corrected = correct(details=typed, dry_run=dry_run)
+    given = entries(rulings), reason, confirmed_by
+    correct = partial(corrections.correct, *given, price=price, outcome=stated, details=typed)
+    # A price has a trial first, so that nobody is asked about one that would be refused.
+    corrected = correct(dry_run=dry_run or price is not None)
+    if price is not None:
+        if corrected.rulings:
+            heeding(yes or dry_run)(corrections.far(rulings[0], price))
+        if not dry_run:
+            corrected = correct()
     show(as_json, CORRECTED, corrected.rulings, "Nothing is new: that correction is recorded already.")
     if corrected.rulings and not as_json:
         say("", *summary(corrected, dry_run))
