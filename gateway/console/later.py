@@ -33,7 +33,6 @@ class Answer(NamedTuple, Generic[T]):
 @dataclass
 class _Slot:
     stamp: object = field(default_factory=object)
-    value: Any = None
     last: Any = None
     fault: str = ""
     read_at: float = 0
@@ -42,6 +41,10 @@ class _Slot:
     is_missed: bool = False
     # The latest stamps, each with its value.
     kept: deque[tuple[object, Any]] = field(default_factory=deque)
+
+    @property
+    def value(self) -> Any:
+        return None if self.fault else self.last
 
 
 class Later:
@@ -64,7 +67,7 @@ class Later:
                 self._slots.popitem(last=False)
             for known, value in slot.kept:
                 if known == stamp:
-                    return Answer(value, True)
+                    return Answer(value, True, last=value)
             while slot.stamp != stamp or (slot.fault and asked_at > slot.read_at + _FAULT_KEPT_SECONDS):
                 if not slot.is_reading:
                     slot.is_reading = True
@@ -83,7 +86,7 @@ class Later:
         with self._ended:
             # Or a read that is slow to fail would have its page ask for it without end.
             is_news = slot.is_missed and not (fault and (slot.stamp, slot.fault) == (stamp, fault))
-            slot.stamp, slot.value, slot.fault, slot.read_at = stamp, value, fault, monotonic()
+            slot.stamp, slot.fault, slot.read_at = stamp, fault, monotonic()
             if not fault:
                 slot.last = value
                 slot.kept.append((stamp, value))
