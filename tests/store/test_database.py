@@ -28,6 +28,8 @@ def database(request, tmp_path):
         yield database
 
 
+# Alembic cannot compare an index on an expression in SQLite. test_series_index.py sees that the one we have is used.
+@pytest.mark.filterwarnings("ignore:.*expression-based index.*ruling_by_stretch")
 def test_the_migrations_make_the_tables_that_the_models_describe(database):
     catalog()
     with database.reading() as db:

@@ -38,13 +38,13 @@ from gateway.workflows.law import law_of
 from gateway.workflows.paging import position_after
 from gateway.workflows.refusals import NotNow
 from gateway.workflows.rulings import STANDING, RulingRow, standing_rulings
+from gateway.workflows.series_index import rulings_in
 from gateway.workflows.state import Record, State
 
 # The rulings that one command looks at. It stops sooner where they bring in this many legs of complex orders.
 RULINGS_REPRICED_AT_ONCE = 200
 
 _Pairs: TypeAlias = list[tuple[Recorded[Ruling], Finding]]
-_ENTRY = col(RulingRow.entry)
 
 
 class Repricing:
@@ -78,17 +78,15 @@ class Repricing:
         named, page = self._named, PriceCorrected(ruling=self._entry)
         if self._has_price(named) and not named.HasField("correction"):
             raise NotNow("CHANGES_NOTHING", f"ruling {self._entry} used {price_in_words(self._price)} already")
-        query = select(_ENTRY).where(
+        alike = (
             STANDING,
             RulingRow.exchange == self._exchange,
-            RulingRow.series == named.trade.series,
             RulingRow.event == named.event,
             RulingRow.ground == named.ground,
-            position_after(token) < _ENTRY,
+            self._in_event or RulingRow.trade_date == name_of(named.trade).trade_date,
         )
-        if not self._in_event:
-            query = query.where(RulingRow.trade_date == name_of(named.trade).trade_date)
-        entries = self._state.db.values(query.order_by(_ENTRY).limit(RULINGS_REPRICED_AT_ONCE + 1))
+        after, most = position_after(token), RULINGS_REPRICED_AT_ONCE + 1
+        entries = [row.entry for row in rulings_in(self._state, [named.trade.series], *alike, after=after, most=most)]
         wrong, size, last = dict[int, Recorded[Ruling]](), 0, 0
         for each in read_records(self._state.db, entries[:RULINGS_REPRICED_AT_ONCE], Ruling):
             if each.entry not in wrong and self._used_it(each.record):

@@ -18,11 +18,11 @@ from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows
 from gateway.workflows.refusals import Denied, checking
 from gateway.workflows.registry import answers
 from gateway.workflows.rulings import STANDING, RulingRow, ruling_state
+from gateway.workflows.series_index import rulings_in
 from gateway.workflows.state import State
 
-# Each index slows every ruling. The other filters go along one of these, or the key, once for all of a search's pages.
+# Each index slows every ruling. The other filters go along one, or along the key, once for all of a search's pages.
 Index("ruling_by_event", col(RulingRow.event), col(RulingRow.entry))
-Index("ruling_by_series", col(RulingRow.series), col(RulingRow.entry))
 
 
 def exchange_for(caller: Participant, asked: str) -> str:
@@ -36,14 +36,19 @@ def exchange_for(caller: Participant, asked: str) -> str:
 
 @answers(pb.ListRulingsRequest, Role.ROLE_EXCHANGE, Role.ROLE_REGULATOR)
 def list_rulings(state: State, caller: Participant, request: pb.ListRulingsRequest) -> pb.ListRulingsResponse:
-    entry = col(RulingRow.entry)
-    query = select(RulingRow.entry, RulingRow.standing).where(entry > position_after(request.page_token))
+    entry, after = col(RulingRow.entry), position_after(request.page_token)
     with checking():
-        query = query.where(*_conditions(request, exchange_for(caller, request.exchange)))
+        conditions = list(_conditions(request, exchange_for(caller, request.exchange)))
+        series = request.series and parse_series(request.series).osi
     if request.event:
-        query = query.where(RulingRow.event == load_event(state, request.event).opened.event)
+        conditions.append(col(RulingRow.event) == load_event(state, request.event).opened.event)
     size = min(request.page_size or PAGE_ROWS, PAGE_ROWS)
-    rows = state.db.rows(query.order_by(entry).limit(size + 1))
+    query = select(RulingRow.entry, RulingRow.standing).where(entry > after, *conditions).order_by(entry)
+    rows = (
+        rulings_in(state, [series], *conditions, after=after, most=size + 1)
+        if series
+        else state.db.rows(query.limit(size + 1))
+    )
     indexes = [row.entry for row in rows]
     contents = read_entries(state.db, indexes[:size])
     sent = rows_that_fit([len(content) for content in contents])
@@ -62,10 +67,8 @@ def _conditions(request: pb.ListRulingsRequest, exchange: str) -> Iterator[Colum
         raise ValueError("an outcome or a ground is not one that this gateway knows")
     if request.HasField("start") and request.HasField("end") and request.start >= request.end:
         raise ValueError("the start must be before the end")
-    series = request.series and parse_series(request.series).osi
     for column, value in (
         (RulingRow.exchange, exchange),
-        (RulingRow.series, series),
         (RulingRow.root, request.root),
         (RulingRow.trade_id, request.trade_id),
     ):

@@ -1,4 +1,4 @@
-"""The ledger's level and law. It only adds, so that a gateway of the first release can serve until the level rises."""
+"""The ledger's level and law. A gateway of the first release can serve on it until the level rises."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -67,6 +67,9 @@ def upgrade() -> None:
     op.create_index("claim_by_order", "claim", ["exchange", "complex_id"])
     owing = sa.text("owed != 0")
     op.create_index("ruling_owed", "ruling", ["exchange", "owed", "entry"], sqlite_where=owing, postgresql_where=owing)
+    op.create_index("ruling_by_stretch", "ruling", [sa.text("(entry >> 13)"), "series", "entry"])
+    # From here on readers wait, so the tables are taken in the order that a preview reads them.
+    op.drop_index("ruling_by_series")
     op.add_column("official_price", sa.Column("retracted", INT64, nullable=True))
     op.add_column("command", sa.Column("level", sa.Integer(), nullable=False, server_default="1"))
     if op.get_bind().dialect.name == "postgresql":
