@@ -24,7 +24,7 @@ _NEWEST = Prepared(select(func.max(_ENTRY)))
 Index("ruling_by_stretch", _STRETCH, col(RulingRow.series), _ENTRY)
 
 
-def rulings_in(
+def series_rulings(
     state: State,
     series: list[str],
     *conditions: Any,

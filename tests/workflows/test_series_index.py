@@ -6,7 +6,7 @@ from sqlmodel import SQLModel
 from gateway.store.database import Database
 from gateway.store.schema import migrate
 from gateway.workflows.rulings import STANDING, RulingRow
-from gateway.workflows.series_index import STRETCH_BITS, rulings_in
+from gateway.workflows.series_index import STRETCH_BITS, series_rulings
 from gateway.workflows.state import Memo, State
 from tests.support.stores import STORES, new_database
 
@@ -35,7 +35,7 @@ def test_it_finds_what_reading_every_row_would(store, tmp_path):
         with database.writing() as db:
 
             def found(series=("A",), **limits):
-                return [each.entry for each in rulings_in(State(db, Memo()), list(series), *OURS, **limits)]
+                return [each.entry for each in series_rulings(State(db, Memo()), list(series), *OURS, **limits)]
 
             assert found() == []
             db.insert(RulingRow, rows)
@@ -61,5 +61,5 @@ def test_sqlite_reads_no_other_series(make_tables, series, tmp_path):
         with database.writing() as db:
             db.insert(RulingRow, [row(number * 50, str(number % 2000)) for number in range(count)])
             db.connection.connection.driver_connection.set_progress_handler(lambda: steps.append(1), 1)
-            assert len(rulings_in(State(db, Memo()), series, *OURS)) == 10 * len(series)
+            assert len(series_rulings(State(db, Memo()), series, *OURS)) == 10 * len(series)
     assert len(steps) < count / 2

@@ -38,7 +38,7 @@ from gateway.workflows.law import law_of
 from gateway.workflows.paging import position_after
 from gateway.workflows.refusals import NotNow
 from gateway.workflows.rulings import STANDING, RulingRow, standing_rulings
-from gateway.workflows.series_index import rulings_in
+from gateway.workflows.series_index import series_rulings
 from gateway.workflows.state import Record, State
 
 # The rulings that one command looks at. It stops sooner where they bring in this many legs of complex orders.
@@ -78,15 +78,17 @@ class Repricing:
         named, page = self._named, PriceCorrected(ruling=self._entry)
         if self._has_price(named) and not named.HasField("correction"):
             raise NotNow("CHANGES_NOTHING", f"ruling {self._entry} used {price_in_words(self._price)} already")
-        alike = (
+        alike = [
             STANDING,
             RulingRow.exchange == self._exchange,
             RulingRow.event == named.event,
             RulingRow.ground == named.ground,
-            self._in_event or RulingRow.trade_date == name_of(named.trade).trade_date,
-        )
+        ]
+        if not self._in_event:
+            alike.append(RulingRow.trade_date == name_of(named.trade).trade_date)
         after, most = position_after(token), RULINGS_REPRICED_AT_ONCE + 1
-        entries = [row.entry for row in rulings_in(self._state, [named.trade.series], *alike, after=after, most=most)]
+        rows = series_rulings(self._state, [named.trade.series], *alike, after=after, most=most)
+        entries = [row.entry for row in rows]
         wrong, size, last = dict[int, Recorded[Ruling]](), 0, 0
         for each in read_records(self._state.db, entries[:RULINGS_REPRICED_AT_ONCE], Ruling):
             if each.entry not in wrong and self._used_it(each.record):

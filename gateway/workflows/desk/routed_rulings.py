@@ -21,7 +21,7 @@ from gateway.workflows.law import law_of, level_began
 from gateway.workflows.linkage.answers import answer, execution_of, is_theirs
 from gateway.workflows.registry import applies
 from gateway.workflows.rulings import STANDING, RulingRow
-from gateway.workflows.series_index import rulings_in
+from gateway.workflows.series_index import series_rulings
 from gateway.workflows.state import Record, State
 
 _DAY = 24 * HOUR
@@ -79,10 +79,12 @@ def answers_at_once(state: State, filings: Sequence[LinkageFiled], first_entry: 
 def _older(state: State, filings: Sequence[LinkageFiled]) -> Iterable[int]:
     """The rulings from before the upgrade that could be on these fills."""
     own, upgraded = RulingRow.exchange == filings[0].exchange, level_began(state, ANSWERS_KEPT_CURRENT)
-    for day in {each.fill.time // _DAY * _DAY for each in filings}:
-        series = sorted({each.fill.series for each in filings if day <= each.fill.time < day + _DAY})
+    filed: dict[int, set[str]] = {}
+    for each in filings:
+        filed.setdefault(each.fill.time // _DAY * _DAY, set()).add(each.fill.series)
+    for day, series in filed.items():
         near = col(RulingRow.executed_at).between(day - _DAY, day + 2 * _DAY)
-        yield from (row.entry for row in rulings_in(state, series, STANDING, own, near, before=upgraded))
+        yield from (row.entry for row in series_rulings(state, sorted(series), STANDING, own, near, before=upgraded))
 
 
 def _is_final(state: State, history: History, standing: Ruling, filed: LinkageFiled) -> bool:

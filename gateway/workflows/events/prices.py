@@ -28,7 +28,7 @@ from gateway.workflows.paging import PAGE_ROWS, next_token, position_after
 from gateway.workflows.refusals import Invalid, NotNow, check_count, checking
 from gateway.workflows.registry import answers, applies, decides
 from gateway.workflows.rulings import STANDING, RulingRow
-from gateway.workflows.series_index import rulings_in
+from gateway.workflows.series_index import series_rulings
 from gateway.workflows.state import Call, Record, State
 from gateway.workflows.tables.events import PriceRow
 
@@ -127,7 +127,7 @@ def replace_price(state: State, earlier: pb.PriceSet, later: pb.PriceSet) -> lis
 
 def ruling_with_price(state: State, event_id: str, exchange: str, lookup: Lookup) -> int | None:
     """The ledger index of a standing ruling that used an Official's price for this look-up."""
-    rows = rulings_in(state, [lookup.series], STANDING, RulingRow.exchange == exchange, RulingRow.event == event_id)
+    rows = series_rulings(state, [lookup.series], STANDING, RulingRow.exchange == exchange, RulingRow.event == event_id)
     for part in in_parts([row.entry for row in rows]):
         for entry, _, _, ruling in read_records(state.db, part, Ruling):
             if ruling.HasField("price_source") and ruling.lookup_time == lookup.time:

@@ -18,7 +18,7 @@ from gateway.workflows.paging import PAGE_ROWS, next_token, position_after, rows
 from gateway.workflows.refusals import Denied, checking
 from gateway.workflows.registry import answers
 from gateway.workflows.rulings import STANDING, RulingRow, ruling_state
-from gateway.workflows.series_index import rulings_in
+from gateway.workflows.series_index import series_rulings
 from gateway.workflows.state import State
 
 # Each index slows every ruling. The other filters go along one, or along the key, once for all of a search's pages.
@@ -45,7 +45,7 @@ def list_rulings(state: State, caller: Participant, request: pb.ListRulingsReque
     size = min(request.page_size or PAGE_ROWS, PAGE_ROWS)
     query = select(RulingRow.entry, RulingRow.standing).where(entry > after, *conditions).order_by(entry)
     rows = (
-        rulings_in(state, [series], *conditions, after=after, most=size + 1)
+        series_rulings(state, [series], *conditions, after=after, most=size + 1)
         if series
         else state.db.rows(query.limit(size + 1))
     )
